@@ -1,0 +1,99 @@
+"""Reading and checking what users write in TOML files and after `--set`."""
+
+import itertools
+import tomllib
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from msrecur.errors import MsrecurError, unknown
+from msrecur.text import decode, read_bytes
+
+MAX_TOML_BYTES = 2**20
+
+
+class Settings(BaseModel):
+    """A misspelt key must never pass for an absent one."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+S = TypeVar("S", bound=Settings)
+
+
+def read_toml(path: str | Path) -> dict[str, Any]:
+    text, _ = decode(read_bytes(Path(path), MAX_TOML_BYTES), str(path))
+    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\N{NO-BREAK SPACE}", " ")
+    try:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        curly = " It has typographic quotes; use straight ones." if "“" in text or "”" in text else ""
+        raise MsrecurError(f"{path} is not valid TOML: {error}.{curly}") from None
+
+
+def is_file_name(name: str | Path) -> bool:
+    return isinstance(name, Path) or name.lower().endswith(".toml")
+
+
+def check(model: type[S], values: Mapping[str, Any], what: str, also: Iterable[str] = ()) -> S:
+    """Validate `values`, naming each bad key. `also` adds to the keys that an error suggests."""
+    try:
+        return model.model_validate(dict(values))
+    except ValidationError as error:
+        lines: dict[str, str] = {}
+        for problem in error.errors():
+            # Locations also name the members of unions, which mean nothing to users.
+            parts = [str(part + 1 if isinstance(part, int) else part) for part in problem["loc"]]
+            key = ".".join(part for part in parts if "[" not in part)
+            if problem["type"] == "extra_forbidden" and len(parts) == 1:
+                line = str(unknown("key", key, [*model.model_fields, *also]))
+            elif problem["type"] == "extra_forbidden":
+                line = f"Unknown key {key!r}."
+            elif problem["type"] == "missing":
+                line = f"{key} is missing."
+            else:
+                cause = problem["msg"].removeprefix("Value error, ")
+                line = f"{key} = {problem['input']!r}: {cause}." if key else f"{cause}."
+            lines.setdefault(key or line, line)
+        raise MsrecurError(f"The {what} is not valid:\n  " + "\n  ".join(lines.values())) from None
+
+
+def split_pairs(pairs: Iterable[str] | None, option: str) -> dict[str, str]:
+    result: dict[str, str] = {}
+    for pair in pairs or ():
+        key, equals, value = (part.strip() for part in pair.partition("="))
+        if not equals or not key:
+            raise MsrecurError(f"{option} takes KEY=VALUE, not {pair!r}.")
+        if result.setdefault(key, value) != value:
+            raise MsrecurError(f"{option} gives {key} twice, as {result[key]!r} and {value!r}.")
+    return result
+
+
+def parse_value(text: str) -> Any:
+    """A TOML value where the text is one, else the text itself."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text
+
+
+def parse_values(text: str) -> list[Any]:
+    values = parse_value(f"[{text}]")
+    return values if isinstance(values, list) else [parse_value(part.strip()) for part in text.split(",")]
+
+
+def expand_grid(grid: Mapping[str, Sequence[Any]] | None) -> list[dict[str, Any]]:
+    """Every combination of the grid's values; one empty combination for no grid."""
+    grid = grid or {}
+    for key, values in grid.items():
+        if not isinstance(values, list | tuple) or not values:
+            raise MsrecurError(f"The grid's {key} must be a list of one or more values.")
+    return [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
+
+
+def labelled(name: str, changes: Mapping[str, Any]) -> str:
+    """`name`, followed by the keys that were changed."""
+    shown = (f"{key}={str(value).lower() if isinstance(value, bool) else value}" for key, value in changes.items())
+    return " ".join([name, *shown])

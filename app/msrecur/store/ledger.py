@@ -1,0 +1,97 @@
+"""The append-only, hash-chained ledger: the one way in which rows enter the database.
+
+An entry lists, for each table that it wrote, the number of rows and a hash of each column. It names
+its own columns, so a migration that adds one leaves old entries valid.
+"""
+
+import getpass
+import hashlib
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from msrecur.store.database import Connection
+from msrecur.store.rows import value
+
+GENESIS = "0" * 64
+Rows = pd.DataFrame | Sequence[Mapping[str, Any]]
+
+
+def append(connection: Connection, kind: str, about: int, tables: Mapping[str, Rows]) -> None:
+    """Write `tables`, and the entry that vouches for them. `about` is a load, definition or run."""
+    last = connection.execute("SELECT entry, hash FROM ledger ORDER BY entry DESC LIMIT 1").fetchone()
+    previous_entry, previous_hash = last or (0, GENESIS)
+    entry = previous_entry + 1
+    contents = {}
+    for table, rows in tables.items():
+        if len(rows):
+            _insert(connection, table, entry, rows)
+            columns = [row[0] for row in connection.execute(f"DESCRIBE {table}").fetchall()]
+            contents[table] = digest_rows(connection, table, entry, columns[1:])
+    record = {
+        "entry": entry,
+        "kind": kind,
+        "about": about,
+        "recorded_at": datetime.now(UTC).replace(tzinfo=None),
+        "user_name": _user_name(),
+        "contents": json.dumps(contents),
+        "previous_hash": previous_hash,
+    }
+    connection.execute("INSERT INTO ledger VALUES (?, ?, ?, ?, ?, ?, ?, ?)", [*record.values(), entry_hash(record)])
+
+
+def next_id(connection: Connection, table: str, column: str) -> int:
+    return int(value(connection, f"SELECT coalesce(max({column}), 0) + 1 FROM {table}"))
+
+
+def entry_hash(record: Mapping[str, Any]) -> str:
+    fields = ("entry", "kind", "about", "recorded_at", "user_name", "contents", "previous_hash")
+    return hashlib.sha256(json.dumps([str(record[field]) for field in fields]).encode()).hexdigest()
+
+
+def digest_rows(connection: Connection, table: str, entry: int, columns: Iterable[str]) -> dict[str, Any]:
+    """Hash the rows as they are stored, in an order and an encoding that no library version changes."""
+    names = ", ".join(map(quoted, columns))
+    arrays = connection.execute(
+        f"SELECT {names} FROM {quoted(table)} WHERE entry = {int(entry)} ORDER BY ALL NULLS LAST"
+    ).fetchnumpy()
+    return {
+        "rows": len(next(iter(arrays.values()))),
+        "columns": {name: _digest_column(array) for name, array in arrays.items()},
+    }
+
+
+def quoted(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
+def _digest_column(array: Any) -> str:
+    missing = np.ma.getmaskarray(array)
+    present = np.ma.getdata(array)[~missing]
+    digest = hashlib.sha256(missing.tobytes())
+    if present.dtype.kind == "O":
+        digest.update(json.dumps(present.tolist(), default=str).encode())
+    elif present.dtype.kind == "M":
+        digest.update(present.astype("datetime64[us]").astype("<i8").tobytes())
+    else:
+        digest.update(present.astype("<f8" if present.dtype.kind == "f" else "<i8").tobytes())
+    return digest.hexdigest()
+
+
+def _insert(connection: Connection, table: str, entry: int, rows: Rows) -> None:
+    new = rows if isinstance(rows, pd.DataFrame) else pd.DataFrame(list(rows))
+    # A column of nothing but gaps has no type to go by, and NULL is the default anyway.
+    connection.register("new_rows", new.loc[:, new.notna().any()].reset_index(drop=True))
+    connection.execute(f"INSERT INTO {table} BY NAME SELECT {entry} AS entry, * FROM new_rows")
+    connection.unregister("new_rows")
+
+
+def _user_name() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):  # a container's user may have no name
+        return "unknown"

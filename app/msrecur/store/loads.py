@@ -1,0 +1,127 @@
+"""Stored versions of trials."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+import pandas as pd
+
+from msrecur.errors import MsrecurError, unknown
+from msrecur.store import ledger
+from msrecur.store.database import Connection
+from msrecur.store.rows import frame, records, value
+
+
+@dataclass(frozen=True)
+class Load:
+    load_id: int
+    trial: str
+    version: int
+    kind: str
+    time_origin: str
+    has_dates: bool
+    has_period_ends: bool
+    has_withdrawals: bool
+    has_relapses: bool
+    has_scheduled: bool
+    measures: str
+    summary: str
+    mapping: str
+    reason: str | None
+
+    @property
+    def name(self) -> str:
+        return f"{self.trial}@{self.version}"
+
+    def caveats(self) -> list[str]:
+        """The time origin, and what the load lacked: every analysis repeats them."""
+        return list(json.loads(self.summary)["caveats"])
+
+
+_SELECT = f"SELECT {', '.join(field.name for field in fields(Load))} FROM loads"
+TRIAL_COLUMNS = [
+    "trial",
+    "version",
+    "load_id",
+    "kind",
+    "subjects",
+    "arms",
+    "measures",
+    "loaded_at",
+    "user_name",
+    "reason",
+]
+
+
+def check_name(trial: str) -> None:
+    if not trial or trial != trial.strip() or "@" in trial or not trial.isprintable():
+        raise MsrecurError(f"{trial!r} cannot name a trial: use printable text without @ or outer spaces.")
+
+
+def save(
+    connection: Connection,
+    trial: str,
+    reason: str | None,
+    record: Mapping[str, Any],
+    tables: Mapping[str, pd.DataFrame],
+) -> Load:
+    latest = value(connection, "SELECT max(version) FROM loads WHERE trial = ?", trial) or 0
+    if latest and not (reason or "").strip():
+        raise MsrecurError(f"{trial} is loaded already. Say why it needs a version {latest + 1}, with --reason.")
+    load_id = ledger.next_id(connection, "loads", "load_id")
+    head = {"load_id": load_id, "trial": trial, "version": latest + 1, "reason": reason, **record}
+    rows = {name: table.assign(load_id=load_id) for name, table in tables.items()}
+    ledger.append(connection, "load", load_id, {"loads": [head], **rows})
+    return by_id(connection, load_id)
+
+
+def by_id(connection: Connection, load_id: int) -> Load:
+    found = records(connection, f"{_SELECT} WHERE load_id = ?", load_id)
+    if not found:
+        raise MsrecurError(f"Load {load_id} is missing from the database. Run `msrecur verify`.")
+    return Load(**found[0])
+
+
+def find(connection: Connection, name: str) -> Load:
+    """`TRIAL` is the newest version, and `TRIAL@2` the second."""
+    trial, at, version = name.partition("@")
+    stored = [Load(**row) for row in records(connection, f"{_SELECT} ORDER BY load_id")]
+    versions = {str(load.version): load for load in stored if load.trial == trial}
+    if not versions:
+        raise unknown("trial", trial, sorted({load.trial for load in stored}))
+    if at and version not in versions:
+        raise unknown(f"version of {trial}", version, versions)
+    return versions[version] if at else list(versions.values())[-1]
+
+
+def trials(connection: Connection) -> pd.DataFrame:
+    return frame(
+        connection,
+        """
+        SELECT *, recorded_at AS loaded_at
+        FROM loads
+        JOIN (SELECT entry, recorded_at, user_name FROM ledger) USING (entry)
+        JOIN (
+            SELECT load_id, count(*) AS subjects, string_agg(DISTINCT arm, ', ' ORDER BY arm) AS arms
+            FROM subjects GROUP BY load_id
+        ) USING (load_id)
+        ORDER BY trial, version
+        """,
+    )[TRIAL_COLUMNS]
+
+
+def table(connection: Connection, load: Load, name: str) -> pd.DataFrame:
+    return frame(
+        connection, f"SELECT * EXCLUDE (entry, load_id) FROM {name} WHERE load_id = ? ORDER BY ALL", load.load_id
+    )
+
+
+def covariates(connection: Connection, load: Load) -> pd.DataFrame:
+    """One row a subject, indexed by subject_no; a column is all numbers or all text."""
+    subjects = frame(connection, "SELECT subject_no FROM subjects WHERE load_id = ? ORDER BY 1", load.load_id)
+    columns = {}
+    for (_, name), cells in table(connection, load, "covariates").groupby(["column_no", "name"]):
+        cells = cells.set_index("subject_no")
+        columns[name] = cells["text" if cells["text"].notna().any() else "number"]
+    return pd.DataFrame(columns, index=pd.Index(subjects["subject_no"]))

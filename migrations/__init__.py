@@ -1,0 +1,1 @@
+"""Alembic migrations. They hold tables only; views are recreated from `sql/`."""
