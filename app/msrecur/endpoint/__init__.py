@@ -1,0 +1,1 @@
+"""Endpoint definitions, and what the SQL views derive with them."""

@@ -1,0 +1,142 @@
+"""Tables pulled from the SQL views, for one load and one definition."""
+
+from functools import cached_property
+
+import pandas as pd
+
+from msrecur.endpoint.definition import Definition, resolve
+from msrecur.endpoint.rule import MEASURE_NAMES
+from msrecur.errors import MsrecurError, counted, listing, unknown
+from msrecur.store import definitions, loads
+from msrecur.store.database import Connection
+from msrecur.store.loads import Load
+from msrecur.store.rows import frame, records
+
+SHAPES = ("counting", "first", "counts", "marginal", "multitype")
+STALE_SCORE_DAYS = 168
+_TIME_COLUMNS = ["event_day", "follow_up_end", "TSTART", "TSTOP", "TGAP", "EXPTIME"]
+_FRAME_ORDER = {"counts": "subject_no", "marginal": "subject_no, SEVENT", "multitype": "subject_no, PARAMCD, TSTOP"}
+
+
+class Derivation:
+    """Valid until the connection closes, or another Derivation is made on it."""
+
+    def __init__(self, connection: Connection, load: Load, definition: Definition) -> None:
+        check_applies(definition, load)
+        self.connection, self.load, self.definition = connection, load, definition
+        self.where = f"load_id = {load.load_id} AND definition_id = 0"
+        connection.execute("DROP TABLE IF EXISTS temp.searches")
+        definitions.use(connection, definition.parameters())
+
+    def keep_search(self) -> None:
+        """Run the search once for all the views that follow, which see the temporary table first."""
+        self.connection.execute(f"CREATE TEMP TABLE searches AS FROM searches WHERE {self.where}")
+
+    def view(self, name: str, order: str) -> pd.DataFrame:
+        rows = frame(
+            self.connection,
+            f"SELECT * EXCLUDE (load_id, definition_id) FROM {name} WHERE {self.where} ORDER BY {order}",
+        )
+        for column in rows.columns.intersection(_TIME_COLUMNS):
+            rows[column] = whole_numbers(rows[column])
+        return rows
+
+    @cached_property
+    def events(self) -> pd.DataFrame:
+        return self.view("events", "subject_no, number")
+
+    @cached_property
+    def follow_up(self) -> pd.DataFrame:
+        return self.view("follow_up", "subject_no")
+
+    def idps(self) -> pd.DataFrame:
+        return self.view("idps", "subject_no, onset_day, component_no").drop(columns="component_no")
+
+    def frame(self, shape: str, max_events: int | None = None) -> pd.DataFrame:
+        if shape not in SHAPES:
+            raise unknown("shape", shape, SHAPES)
+        if shape == "multitype" and not self.definition.is_composite:
+            raise MsrecurError("The multitype frame needs a composite definition, such as edss-plus.")
+        if max_events is not None and not 1 <= max_events <= 1000:
+            raise MsrecurError("--max-events must be from 1 to 1000.")
+        self.connection.execute("SET VARIABLE max_events = ?::INTEGER", [max_events])
+        return self.view(f"frame_{shape}", _FRAME_ORDER.get(shape, "subject_no, TSTOP"))
+
+    @cached_property
+    def covariates(self) -> pd.DataFrame:
+        """By subject_no: the loaded covariates, and baseline EDSS whatever the definition measures."""
+        table = loads.covariates(self.connection, self.load)
+        baseline = frame(
+            self.connection, "SELECT subject_no, baseline_edss FROM baseline_edss WHERE load_id = ?", self.load.load_id
+        ).set_index("subject_no")["baseline_edss"]
+        return table.assign(baseline_edss=baseline) if baseline.notna().any() else table
+
+    def with_covariates(self, rows: pd.DataFrame) -> pd.DataFrame:
+        return rows.join(self.covariates, on="subject_no", rsuffix="_covariate").drop(columns="subject_no")
+
+    def warnings(self) -> list[str]:
+        if self.load.kind == "events":
+            left_out = self.follow_up.dropna(subset="excluded").assign(component="")
+        else:
+            left_out = self._excluded()
+        messages = [
+            f"{counted(len(rows), 'subject')} excluded"
+            + (f" from the component {component}" if self.definition.is_composite else "")
+            + f" ({reason}): {listing(rows['subject_id'])}."
+            for (component, reason), rows in left_out.groupby(["component", "excluded"])
+        ]
+        return messages + self._stale_imputations()
+
+    def _excluded(self) -> pd.DataFrame:
+        return frame(
+            self.connection,
+            f"SELECT subject_id, component, excluded FROM searches WHERE {self.where} AND excluded IS NOT NULL "
+            "ORDER BY subject_no",
+        )
+
+    def _stale_imputations(self) -> list[str]:
+        if not any(rule.impute_withdrawal for rule in self.definition.rules.values()):
+            return []
+        stale = records(
+            self.connection,
+            f"""
+            SELECT DISTINCT subject_no, subject_id FROM decisions
+            WHERE {self.where} AND imputed AND withdrawal_day - {STALE_SCORE_DAYS}
+                > list_filter(visits, lambda v: v.day <= withdrawal_day)[-1].day
+            ORDER BY subject_no
+            """,
+        )
+        if not stale:
+            return []
+        return [
+            f"An event is imputed for {counted(len(stale), 'subject')} who withdrew over 24 weeks after the "
+            f"last score: {listing(row['subject_id'] for row in stale)}."
+        ]
+
+
+def whole_numbers(column: pd.Series) -> pd.Series:
+    """Study days print as 85, not 85.0."""
+    if column.dtype.kind != "f" or not (column.dropna() % 1 == 0).all() or column.abs().max() > 2**53:
+        return column
+    return column.astype("Int64" if column.hasnans else "int64")
+
+
+def check_applies(definition: Definition, load: Load) -> None:
+    """Refuse a definition that asks for data which the load does not have."""
+    if load.kind == "events":
+        if definition.rules != resolve().rules:
+            raise MsrecurError(f"{load.name} holds ready-made event intervals, so no definition applies to it.")
+        return
+    for rule in definition.rules.values():
+        needs = {
+            f"{MEASURE_NAMES[rule.measure]} scores": (rule.measure != "relapse", rule.measure in load.measures.split()),
+            "withdrawals, which imputation needs": (rule.impute_withdrawal, load.has_withdrawals),
+            "relapses, which this definition needs": (
+                rule.measure == "relapse" or rule.kind != "any" or rule.rebaseline_after_relapse,
+                load.has_relapses,
+            ),
+            "date of day 1 for some subjects, which a cut-off date needs": (bool(rule.cutoff_date), load.has_dates),
+        }
+        for what, (needed, present) in needs.items():
+            if needed and not present:
+                raise MsrecurError(f"{definition.name} does not apply: {load.name} has no {what}.")
