@@ -1,0 +1,60 @@
+"""What a load finds on its way: problems, which refuse it, and notes, which are stored with it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from msrecur.errors import MsrecurError, counted
+
+PROBLEM_COLUMNS = ["file", "row", "column", "value", "problem"]
+_SHOWN = 200
+
+
+class LoadRefused(MsrecurError):
+    """Nothing was stored. `problems` has a row for each, with its file, row, column and value."""
+
+    def __init__(self, problems: pd.DataFrame) -> None:
+        self.problems = problems
+        lines = [f"Nothing was loaded: {counted(len(problems), 'problem')}."]
+        # One fault in a thousand rows must not hide another in one.
+        each = _SHOWN if len(problems) <= _SHOWN else 10
+        kinds = problems["problem"].str.replace(r"\d+", "", regex=True)
+        shown = problems.groupby([problems["file"], problems["column"], kinds]).head(each).head(_SHOWN)
+        for file, row, column, value, problem in shown.itertuples(index=False):
+            place = f", column {column}" if column else ""
+            lines.append(f"  {file}, row {row}{place}: {value[:60]!r} {problem}")
+        if len(shown) < len(problems):
+            lines.append(f"  ...and {len(problems) - len(shown):,} more. --dry-run lists them all.")
+        super().__init__("\n".join(lines))
+
+
+@dataclass
+class Findings:
+    notes: list[str] = field(default_factory=list)
+    files: list[dict[str, str]] = field(default_factory=list)
+    _problems: list[pd.DataFrame] = field(default_factory=list)
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def refuse(
+        self, file: str, rows: Iterable[int], column: str, values: Iterable[str], problem: str | Iterable[str]
+    ) -> None:
+        texts = problem if isinstance(problem, str) else list(problem)
+        found = {"file": file, "row": list(rows), "column": column, "value": list(values), "problem": texts}
+        if found["row"]:
+            self._problems.append(pd.DataFrame(found))
+
+    def file_number(self, name: str, sha256: str) -> int:
+        file = {"name": name, "sha256": sha256}
+        if file not in self.files:
+            self.files.append(file)
+        return self.files.index(file) + 1
+
+    def problems(self) -> pd.DataFrame:
+        if not self._problems:
+            return pd.DataFrame(columns=PROBLEM_COLUMNS)
+        found = pd.concat(self._problems).drop_duplicates(["file", "row", "column"])
+        return found.sort_values(["file", "row"], kind="stable", ignore_index=True)
