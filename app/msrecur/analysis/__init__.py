@@ -1,0 +1,1 @@
+"""An analysis from plan to stored run: derive, check, fit, describe."""

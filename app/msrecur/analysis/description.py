@@ -1,0 +1,278 @@
+"""Descriptive statistics and diagnostics of one endpoint, by arm."""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from msrecur.analysis.endpoints import Endpoint
+from msrecur.analysis.plan import Plan
+from msrecur.analysis.statistics import STATISTICS, shaped
+from msrecur.errors import MsrecurError, unknown
+from msrecur.models import mean_function, survival, terms
+from msrecur.models.failure import FitFailure, Floats
+from msrecur.models.fit import Z95
+from msrecur.models.layout import Cohort
+from msrecur.models.mean_function import MeanFunction, number_at_risk, read_steps
+from msrecur.models.proportional_hazards import schoenfeld
+
+DAYS_A_YEAR = 365.25
+MAX_LEVELS = 20
+_BAND = ["estimate", "se", "lower", "upper"]
+
+
+def subgroups(cohort: Cohort, texts: tuple[str, ...]) -> Iterator[tuple[str, Cohort]]:
+    for text in texts:
+        term = terms.parse(text, cohort.subjects.drop(columns="arm"), as_factor=True)
+        values = term.values(cohort.subjects).cat.remove_unused_categories()
+        if len(values.cat.categories) > MAX_LEVELS:
+            raise MsrecurError(f"{text} makes over {MAX_LEVELS} subgroups. Cut it, as in {term.column}<=45.")
+        for level in values.cat.categories:
+            yield f"{term.column}: {level}", cohort.subset(values == level)
+
+
+class Description:
+    """Each method returns one table. Times are study days, or the unit of loaded intervals."""
+
+    def __init__(self, endpoint: Endpoint, plan: Plan) -> None:
+        self._endpoint, self._cohort, self._plan = endpoint, endpoint.cohort, plan
+        self._in_days = endpoint.load.kind == "visits"
+
+    def table(self, name: str) -> pd.DataFrame:
+        """The table that the command line knows by this name."""
+        if name not in STATISTICS:
+            raise unknown("statistic", name, STATISTICS)
+        method: Callable[[], pd.DataFrame] = getattr(self, name.replace("-", "_"))
+        return method()
+
+    def baseline(self) -> pd.DataFrame:
+        """Each covariate by arm. Text with over 20 values is counted, not listed."""
+        subjects, rows = self._cohort.subjects, []
+        for name in subjects.columns.drop("arm"):
+            levels = sorted(subjects[name].dropna().unique())
+            for arm, values in ((arm, subjects.loc[subjects["arm"] == arm, name]) for arm in self._cohort.arms):
+                key = {"term": name, "arm": arm}
+                if values.dtype.kind == "f":
+                    summary = {"mean": values.mean(), "sd": values.std(), "median": values.median()}
+                    rows.append(
+                        key | summary | {"subjects": values.count(), "minimum": values.min(), "maximum": values.max()}
+                    )
+                    counts = {}
+                elif len(levels) > MAX_LEVELS:
+                    counts = {f"any of {len(levels):,} values": values.count()}
+                else:
+                    counts = {level: (values == level).sum() for level in levels}
+                counts |= {"missing": values.isna().sum()} if subjects[name].hasnans else {}
+                rows += [key | _share(level, count, len(values)) for level, count in counts.items()]
+        return shaped("baseline", pd.DataFrame(rows))
+
+    def disposition(self) -> pd.DataFrame:
+        """Subjects in and out, withdrawals, and the fates of IDPs."""
+        everyone, rows = self._endpoint.subjects, []
+        reasons = sorted(everyone["excluded"].dropna().unique())
+        arms = everyone["arm"].fillna("no arm")
+        for arm in dict.fromkeys([*self._cohort.arms, *sorted(arms.unique())]):
+            loaded = everyone[arms == arm]
+            analysed = loaded[loaded["excluded"].isna()]
+            counts = {"loaded": len(loaded)} | {f"excluded: {r}": (loaded["excluded"] == r).sum() for r in reasons}
+            counts["analysed"] = len(analysed)
+            if self._endpoint.load.has_withdrawals:
+                left, end = (analysed[column].astype(float) for column in ("withdrawal_day", "blinded_end_day"))
+                counts["withdrew early"] = (left < end.fillna(np.inf)).sum()
+            rows += [{"arm": arm} | _share(level, count, len(loaded)) for level, count in counts.items()]
+            idps = self._endpoint.idps
+            fates = idps["fate"].mask((idps["fate"] == "confirmed") & idps["event_day"].isna(), "confirmed too late")
+            for fate in dict.fromkeys(["confirmed", "refuted", "open", "imputed", *fates]) if self._in_days else ():
+                owners = idps.loc[(fates == fate) & idps["subject_no"].isin(analysed.index), "subject_no"]
+                rows.append({"arm": arm, "events": len(owners)} | _share(f"IDP {fate}", owners.nunique(), len(loaded)))
+        return shaped("disposition", pd.DataFrame(rows))
+
+    def event_counts(self) -> pd.DataFrame:
+        """Subjects by their number of events, and the events that a first-event analysis leaves unused."""
+        totals = self._cohort.intervals.groupby("subject_no")["events"].sum()
+        rows = []
+        for arm in self._cohort.arms:
+            counts = totals[self._cohort.subjects["arm"] == arm]
+            groups = {str(k): (counts == k, k * (counts == k).sum()) for k in range(totals.max() + 1)}
+            groups["all"] = (counts >= 0, counts.sum())
+            groups["unused by a first-event analysis"] = (counts > 1, (counts - 1).clip(lower=0).sum())
+            rows += [
+                {"arm": arm, "events": events} | _share(level, members.sum(), len(counts))
+                for level, (members, events) in groups.items()
+            ]
+        return shaped("event-counts", pd.DataFrame(rows))
+
+    def rates(self) -> pd.DataFrame:
+        """Events a year (of relapses, the annualised relapse rate), with a robust interval."""
+
+        def rate(rows: pd.DataFrame) -> pd.DataFrame:
+            exposure = (
+                ((rows["stop"] - rows["start"]) / (DAYS_A_YEAR if self._in_days else 1))
+                .groupby(rows["subject_no"])
+                .sum()
+            )
+            counts = rows.groupby("subject_no")["events"].sum()
+            estimate = counts.sum() / exposure.sum()
+            se = math.sqrt(((counts - estimate * exposure) ** 2).sum()) / exposure.sum() if estimate else math.nan
+            spread = math.exp(Z95 * se / estimate) if estimate else math.nan
+            totals = {"subjects": len(counts), "events": counts.sum(), "time": exposure.sum()}
+            return pd.DataFrame(
+                [totals | {"estimate": estimate, "se": se, "lower": estimate / spread, "upper": estimate * spread}]
+            )
+
+        unit = "a year" if self._in_days else "a unit of time"
+        return shaped("rates", self._by_arm(self._cohort.intervals, rate).assign(method=unit))
+
+    def kaplan_meier(self) -> pd.DataFrame:
+        """1 - KM of the first event."""
+        return shaped("kaplan-meier", self._km.assign(method=self._plan.km_interval))
+
+    def kaplan_meier_at(self) -> pd.DataFrame:
+        """1 - KM at the chosen weeks, with the numbers at risk."""
+        table = self._at_times(self._km, self._cohort.first_events())
+        return shaped("kaplan-meier-at", table.assign(method=self._plan.km_interval))
+
+    def log_minus_log(self) -> pd.DataFrame:
+        """log(-log KM): parallel curves support proportional hazards."""
+        inside = self._km[self._km["estimate"] < 1]
+        return shaped("log-minus-log", inside.assign(estimate=np.log(-np.log1p(-inside["estimate"]))))
+
+    def log_rank(self) -> pd.DataFrame:
+        """The stratified log-rank test of all arms; with more than two, also of each against the control."""
+        cohort, arms = self._cohort, self._two_or_more_arms()
+        strata = [terms.parse(text, cohort.choices(), True).values(cohort.choices()) for text in self._plan.strata]
+        keys = pd.concat([pd.Series(0, cohort.subjects.index), *strata], axis=1, ignore_index=True).dropna()
+        stratum = keys.groupby(list(keys.columns), observed=True).ngroup()
+        first = cohort.first_events()
+        first = first.assign(
+            arm=first["subject_no"].map(cohort.subjects["arm"]), stratum=first["subject_no"].map(stratum)
+        )
+        comparisons = {"all arms": arms} if len(arms) > 2 else {}
+        tests = []
+        for term, compared in (comparisons | {f"arm[{arm}]": [arms[0], arm] for arm in arms[1:]}).items():
+            rows = first[first["arm"].isin(compared)].dropna(subset="stratum")
+            statistic, p_value = survival.log_rank(
+                rows, pd.factorize(rows["arm"])[0], rows["stratum"].to_numpy(np.intp)
+            )
+            subjects = rows["subject_no"].nunique()
+            tests.append(
+                {
+                    "term": term,
+                    "subjects": subjects,
+                    "statistic": statistic,
+                    "df": len(compared) - 1,
+                    "p_value": p_value,
+                }
+            )
+        method = "stratified by " + ", ".join(self._plan.strata) if strata else "unstratified"
+        return shaped("log-rank", pd.DataFrame(tests).assign(method=method))
+
+    def mean_function(self) -> pd.DataFrame:
+        """The mean number of events a subject, overall and in each subgroup."""
+        return shaped("mean-function", self._means)
+
+    def mean_function_at(self) -> pd.DataFrame:
+        """The overall mean function at the chosen weeks."""
+        overall = self._means[self._means["subgroup"] == "all"]
+        return shaped("mean-function-at", self._at_times(overall, self._cohort.intervals))
+
+    def mean_difference(self) -> pd.DataFrame:
+        """Each arm's mean function less the control's."""
+        control, *treated = self._two_or_more_arms()
+        parts = [
+            mean_function.difference(by_arm[arm], by_arm[control]).assign(subgroup=subgroup, arm=arm)
+            for subgroup, by_arm in self._mean_functions.items()
+            for arm in treated
+            if {arm, control} <= by_arm.keys()
+        ]
+        return shaped("mean-difference", pd.concat(parts))
+
+    def pseudo_score(self) -> pd.DataFrame:
+        """The test of equal mean functions. Its estimate is below 0 where the arm has fewer events."""
+        (control, *treated), by_arm, rows = self._two_or_more_arms(), self._mean_functions["all"], []
+        for arm in treated:
+            score, variance = mean_function.pseudo_score(by_arm[arm], by_arm[control])
+            statistic = score**2 / variance
+            test = {"statistic": statistic, "df": 1, "p_value": math.erfc(math.sqrt(statistic / 2))}
+            rows.append({"term": f"arm[{arm}]", "estimate": score, "se": math.sqrt(variance)} | test)
+        return shaped("pseudo-score", pd.DataFrame(rows))
+
+    def transition_hazards(self) -> pd.DataFrame:
+        """Nelson-Aalen estimates for each event number, among those who have had the one before."""
+        rows = self._cohort.numbered()
+        parts = [
+            self._by_arm(at_risk, survival.nelson_aalen).assign(event_number=number)
+            for number, at_risk in rows.groupby("number")
+            if at_risk["events"].any()
+        ]
+        return shaped("transition-hazards", pd.concat(parts) if parts else pd.DataFrame())
+
+    def schoenfeld_residuals(self) -> pd.DataFrame:
+        """Scaled residuals of the Cox model, which estimate its coefficients over time."""
+        return shaped("schoenfeld-residuals", self._schoenfeld[0])
+
+    def schoenfeld_test(self) -> pd.DataFrame:
+        """The test of proportional hazards in the Cox model."""
+        return shaped("schoenfeld-test", self._schoenfeld[1])
+
+    @cached_property
+    def _schoenfeld(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        self._two_or_more_arms()
+        options = self._plan.options
+        fixed = tuple(text for text in options.adjust if terms.PRIOR_EVENTS not in text)
+        return schoenfeld(self._cohort, options.model_copy(update={"adjust": fixed}))
+
+    @cached_property
+    def _km(self) -> pd.DataFrame:
+        return self._by_arm(
+            self._cohort.first_events(), lambda rows: survival.kaplan_meier(rows, self._plan.km_interval)
+        )
+
+    @cached_property
+    def _mean_functions(self) -> dict[str, dict[str, MeanFunction]]:
+        groups = [("all", self._cohort), *subgroups(self._cohort, self._plan.subgroups)]
+        return {name: {arm: MeanFunction(rows) for arm, rows in self._arms(group.intervals)} for name, group in groups}
+
+    @cached_property
+    def _means(self) -> pd.DataFrame:
+        return pd.concat(
+            function.table().assign(subgroup=subgroup, arm=arm)
+            for subgroup, by_arm in self._mean_functions.items()
+            for arm, function in by_arm.items()
+        )
+
+    def _two_or_more_arms(self) -> list[str]:
+        if self._cohort.subjects["arm"].nunique() < max(2, len(self._cohort.arms)):
+            raise FitFailure("A comparison needs subjects in each of two or more arms.")
+        return self._cohort.arms
+
+    def _arms(self, rows: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
+        arms = rows["subject_no"].map(self._cohort.subjects["arm"])
+        return ((arm, rows[arms == arm]) for arm in self._cohort.arms if (arms == arm).any())
+
+    def _by_arm(self, rows: pd.DataFrame, function: Callable[[pd.DataFrame], pd.DataFrame]) -> pd.DataFrame:
+        return pd.concat(function(part).assign(arm=arm) for arm, part in self._arms(rows))
+
+    def _at_times(self, curves: pd.DataFrame, intervals: pd.DataFrame) -> pd.DataFrame:
+        times, parts = self._times(), []
+        for arm, rows in self._arms(intervals):
+            table = read_steps(curves[curves["arm"] == arm], times, _BAND)
+            table.loc[times > rows["stop"].max(), _BAND] = np.nan
+            week = times / 7 if self._in_days or self._plan.weeks else np.nan
+            parts.append(table.assign(arm=arm, week=week, at_risk=number_at_risk(rows, times)))
+        return pd.concat(parts)
+
+    def _times(self) -> Floats:
+        if self._plan.weeks:
+            return 7 * np.unique(self._plan.weeks)
+        longest = float(self._cohort.intervals["stop"].max())
+        power = 10.0 ** math.floor(math.log10(abs(longest) / 8 or 1))
+        steps = [84.0 * 2**k for k in range(12)] if self._in_days else [power * k for k in (1, 2, 5, 10)]
+        step = next(step for step in steps if longest / step < 9)
+        return step * np.arange(1.0, max(1, longest // step) + 1)
+
+
+def _share(level: str, subjects: int, total: int) -> dict[str, object]:
+    return {"level": level, "subjects": subjects, "percent": 100 * subjects / total if total else math.nan}

@@ -1,0 +1,1 @@
+"""Frames to estimates. No database, files or printing."""
