@@ -1,0 +1,3 @@
+from msrecur.cli import main
+
+main()

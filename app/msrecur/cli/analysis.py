@@ -1,0 +1,116 @@
+"""Commands that fit models and describe a trial."""
+
+from typing import Annotated
+
+import typer
+
+import msrecur
+from msrecur.cli.app import As, Db, Definition, Grid, Out, Set, Trial, app, argument, grid_of, keys, names, option
+from msrecur.cli.output import Output
+
+Control = Annotated[str | None, option("The arm to compare with, unless its name is unmistakable.", "ARM")]
+Adjust = Annotated[
+    list[str] | None, option("Covariates: age, factor(site), 'age<=45', baseline_edss, prior_events.", "A,B")
+]
+Strata = Annotated[list[str] | None, option("Strata, which count models take as factors.", "C,D")]
+Ties = Annotated[str | None, option("Default breslow, as in SAS; R's default is efron.", "breslow|efron")]
+Population = Annotated[
+    list[str] | None, option("Keep subjects who meet this, as in 'age<=55'. Repeatable.", "CONDITION")
+]
+Subgroups = Annotated[list[str] | None, option("Covariates or cut points to form subgroups by.", "E,F")]
+Weeks = Annotated[list[str] | None, option("Time points for 1 - KM and the mean function.", "48,96")]
+KmInterval = Annotated[str | None, option("Default log-log, as in SAS; R's default is log.", "log-log|log|linear")]
+
+
+@app.command()
+def analyze(
+    trial: Trial,
+    definition: Definition = None,
+    set: Set = None,
+    plan: Annotated[str | None, option("An analysis plan in TOML, or chapter5.", "FILE")] = None,
+    model: Annotated[
+        list[str] | None,
+        option("cox, nb and lwyy by default; ag, poisson, pwp, pwp-gap, pcrb, wlw, lwa, frailty, multitype.", "M"),
+    ] = None,
+    control: Control = None,
+    adjust: Adjust = None,
+    strata: Strata = None,
+    ties: Ties = None,
+    max_events: Annotated[
+        int | None, option("Pool events from K up (pwp, pcrb), or keep the first K (wlw, lwa).", "K")
+    ] = None,
+    by_event: Annotated[bool, option("A treatment effect for each event number.", None, "--by-event")] = False,
+    by_type: Annotated[bool, option("A treatment effect for each component (multitype).", None, "--by-type")] = False,
+    interval: Annotated[str | None, option("For count models; default wald.", "wald|profile")] = None,
+    population: Population = None,
+    subgroups: Subgroups = None,
+    weeks: Weeks = None,
+    km_interval: KmInterval = None,
+    grid: Grid = None,
+    db: Db = None,
+    format: As = None,
+    out: Out = None,
+) -> None:
+    """Fit models to a trial, and store the run."""
+    workspace = msrecur.open(db)
+    output = Output(workspace, format, out)
+    run = workspace.analyze(
+        trial, definition, keys(set), plan=plan, models=names(model), control=control, adjust=names(adjust),
+        strata=names(strata), ties=ties, max_events=max_events, by_event=by_event, by_type=by_type, interval=interval,
+        population=population, subgroups=names(subgroups), weeks=_numbers(weeks), km_interval=km_interval,
+        grid=grid_of(grid),
+    )  # fmt: skip
+    output.run(run)
+    if run.status == "failed":
+        raise typer.Exit(1)
+
+
+@app.command()
+def describe(
+    trial: Trial,
+    statistic: Annotated[
+        str,
+        argument(
+            "baseline, disposition, event-counts, rates, kaplan-meier, kaplan-meier-at, log-rank, mean-function, "
+            "mean-function-at, mean-difference, pseudo-score, transition-hazards, log-minus-log, "
+            "schoenfeld-residuals or schoenfeld-test.",
+            "STATISTIC",
+        ),
+    ],
+    definition: Definition = None,
+    set: Set = None,
+    control: Control = None,
+    adjust: Adjust = None,
+    strata: Strata = None,
+    ties: Ties = None,
+    population: Population = None,
+    subgroups: Subgroups = None,
+    weeks: Weeks = None,
+    km_interval: KmInterval = None,
+    db: Db = None,
+    format: As = None,
+    out: Out = None,
+) -> None:
+    """Print a descriptive statistic or a diagnostic."""
+    workspace = msrecur.open(db)
+    output = Output(workspace, format, out)
+    description = workspace.describe(
+        trial, definition, keys(set), control=control, adjust=names(adjust), strata=names(strata), ties=ties,
+        population=population, subgroups=names(subgroups), weeks=_numbers(weeks), km_interval=km_interval,
+    )  # fmt: skip
+    output.tidy(description.table(statistic), ("subgroup",))
+
+
+@app.command()
+def plan() -> None:
+    """Print the plan chapter5, to copy and edit."""
+    from importlib.resources import files
+
+    print(files("msrecur").joinpath("analysis", "chapter5.toml").read_text(encoding="utf-8"), end="")
+
+
+def _numbers(given: list[str] | None) -> list[float]:
+    try:
+        return [float(text) for text in names(given)]
+    except ValueError:
+        raise typer.BadParameter("--weeks takes numbers, as in 48,96") from None

@@ -1,0 +1,87 @@
+"""The Typer application, and the options that commands share."""
+
+import os
+import re
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from msrecur import __version__
+
+app = typer.Typer(
+    name="msrecur",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+
+
+class Format(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
+def option(help: str, metavar: str | None = None, *names: str) -> Any:
+    return typer.Option(*names, help=help, metavar=metavar, show_default=False)
+
+
+def argument(help: str, metavar: str | None = None) -> Any:
+    return typer.Argument(help=help, metavar=metavar, show_default=False)
+
+
+Db = Annotated[Path | None, option("The database; else $MSRECUR_DB, else ./msrecur.duckdb.", "FILE")]
+As = Annotated[
+    Format | None, option("CSV and JSON are unrounded. Default: by --out's ending, else table.", None, "--format")
+]
+Out = Annotated[Path | None, option("Write the table to this file.", "FILE")]
+Trial = Annotated[str, argument("A trial; TRIAL@2 names a version.", "TRIAL")]
+RunName = Annotated[str, argument("A run's number, or last.", "RUN")]
+Definition = Annotated[str | None, option("A preset (default cdp12) or a TOML file.", "NAME|FILE")]
+Set = Annotated[list[str] | None, option("Change a key. Repeatable.", "KEY=VALUE", "--set")]
+Grid = Annotated[list[str] | None, option("Try each value of a key. Repeatable.", "KEY=A,B")]
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"msrecur {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def before_command(
+    db: Db = None,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Recurrent confirmed disability progression in MS trials. Start with: msrecur demo"""
+    if db:
+        os.environ["MSRECUR_DB"] = str(db)
+
+
+def pairs(given: list[str] | None, name: str) -> dict[str, str]:
+    from msrecur.settings import split_pairs
+
+    return split_pairs(given, name)
+
+
+def keys(given: list[str] | None) -> dict[str, Any]:
+    from msrecur.settings import parse_value
+
+    return {key: parse_value(value) for key, value in pairs(given, "--set").items()}
+
+
+def grid_of(given: list[str] | None) -> dict[str, list[Any]]:
+    from msrecur.settings import parse_values
+
+    return {key: parse_values(values) for key, values in pairs(given, "--grid").items()}
+
+
+def names(given: list[str] | None) -> list[str]:
+    """A repeatable option whose values may also be separated by commas."""
+    return [name for text in given or () for name in re.split(r"\s*,\s*", text.strip()) if name]

@@ -1,0 +1,262 @@
+"""One database, and the verbs of the product. Each imports its part late, to keep commands quick."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+import pandas as pd
+
+from msrecur.endpoint import catalogue
+from msrecur.endpoint.definition import Source, resolve
+from msrecur.endpoint.derivation import Derivation
+from msrecur.errors import MsrecurError, warn
+from msrecur.results import Run
+from msrecur.store import loads, runs
+from msrecur.store.database import Database
+
+if TYPE_CHECKING:
+    from msrecur.analysis.description import Description
+    from msrecur.ingest.summary import LoadSummary
+
+File = str | os.PathLike[str]
+Data = File | pd.DataFrame
+Keys = Mapping[str, Any]
+Names = str | Sequence[str] | None
+
+
+class Workspace:
+    """Methods are named as the commands are. No connection is held between calls.
+
+    `definition` is a preset's name, a TOML file or a dict of keys, and `set` changes its keys.
+    """
+
+    def __init__(self, path: File) -> None:
+        self._database = Database(Path(path).expanduser())
+        self.path: Path = self._database.path
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        """There is nothing to close."""
+
+    def __repr__(self) -> str:
+        return f"msrecur.open({str(self.path)!r})"
+
+    # Loading
+
+    def load(
+        self,
+        trial: str,
+        *,
+        visits: Data | None = None,
+        subjects: Data | None = None,
+        relapses: Data | None = None,
+        events: Data | None = None,
+        sdtm: File | None = None,
+        adam: File | None = None,
+        mapping: File | Keys | None = None,
+        columns: Mapping[str, str] | None = None,
+        sheets: Mapping[str, str] | None = None,
+        where: Mapping[str, str | Sequence[str]] | None = None,
+        date_format: str | None = None,
+        day_origin: int | None = None,
+        same_day: str | None = None,
+        decimal: str | None = None,
+        encoding: str | None = None,
+        reason: str | None = None,
+        dry_run: bool = False,
+    ) -> LoadSummary:
+        """Store a new version of a trial, or raise LoadRefused and store nothing."""
+        from msrecur.ingest.loading import load
+
+        sources = {"visits": visits, "subjects": subjects, "relapses": relapses, "events": events}
+        options = {"columns": columns, "sheets": sheets, "where": where, "date_format": date_format}
+        more = {"day_origin": day_origin, "same_day": same_day, "decimal": decimal, "encoding": encoding}
+        folders = {"sdtm": sdtm and os.fspath(sdtm), "adam": adam and os.fspath(adam)}
+        return load(self._database, trial, sources, mapping, {**options, **more, **folders}, reason, dry_run)
+
+    def trials(self) -> pd.DataFrame:
+        if not self._database.exists():
+            return pd.DataFrame(columns=loads.TRIAL_COLUMNS)
+        with self._database.read() as connection:
+            return loads.trials(connection)
+
+    def demo(self) -> Run:
+        """Load the synthetic trial `demo`, unless it is there already, and run the plan `chapter5` on it."""
+        from msrecur.demo import load_demo
+
+        load_demo(self._database)
+        return self.analyze("demo", plan="chapter5")
+
+    # Deriving
+
+    def definitions(self) -> pd.DataFrame:
+        """The presets, and the definitions that runs have stored, with their ids for the SQL views."""
+        if not self._database.exists():
+            return catalogue.listing(None)
+        with self._database.read() as connection:
+            return catalogue.listing(connection)
+
+    def events(self, trial: str, definition: Source | None = None, set: Keys | None = None) -> pd.DataFrame:
+        with self._derive(trial, definition, set) as derivation:
+            return derivation.events.drop(columns="subject_no")
+
+    def idps(self, trial: str, definition: Source | None = None, set: Keys | None = None) -> pd.DataFrame:
+        """Every initial disability progression, with its fate."""
+        with self._derive(trial, definition, set) as derivation:
+            return derivation.idps().drop(columns="subject_no")
+
+    def frame(
+        self,
+        trial: str,
+        definition: Source | None = None,
+        set: Keys | None = None,
+        *,
+        shape: Literal["counting", "first", "counts", "marginal", "multitype"] | str = "counting",
+        max_events: int | None = None,
+    ) -> pd.DataFrame:
+        with self._derive(trial, definition, set) as derivation:
+            return derivation.with_covariates(derivation.frame(shape, max_events))
+
+    def explain(
+        self,
+        trial: str,
+        subject: str,
+        definition: Source | None = None,
+        set: Keys | None = None,
+        *,
+        plot: File | None = None,
+    ) -> pd.DataFrame:
+        """One subject, visit by visit. `plot` names an SVG, PNG or PDF file to draw it in."""
+        from msrecur.endpoint.explain import explain
+
+        with self._database.read() as connection:
+            derivation = Derivation(connection, loads.find(connection, trial), resolve(definition, set))
+            table = explain(derivation, str(subject))
+        if plot is not None:
+            from msrecur.report.subject_figure import save_subject
+
+            save_subject(table, f"Subject {subject}", derivation.definition, self._output(plot))
+        return table
+
+    # Analysing
+
+    def analyze(
+        self,
+        trial: str,
+        definition: Source | None = None,
+        set: Keys | None = None,
+        *,
+        plan: File | Keys | None = None,
+        models: Names = None,
+        control: str | None = None,
+        adjust: Names = None,
+        strata: Names = None,
+        ties: str | None = None,
+        max_events: int | None = None,
+        by_event: bool = False,
+        by_type: bool = False,
+        interval: str | None = None,
+        population: Names = None,
+        subgroups: Names = None,
+        weeks: Sequence[float] | None = None,
+        km_interval: str | None = None,
+        grid: Mapping[str, Sequence[Any]] | None = None,
+    ) -> Run:
+        """Fit models and store the run. A plan takes the place of all other options but `control`."""
+        from msrecur.analysis import runner
+        from msrecur.analysis.plan import plan_of_options, read_plan
+
+        options = _given(
+            models=models, adjust=adjust, strata=strata, ties=ties, max_events=max_events, by_event=by_event,
+            by_type=by_type, interval=interval, population=population, subgroups=subgroups, weeks=weeks,
+            km_interval=km_interval, grid=grid,
+        )  # fmt: skip
+        if plan is None:
+            resolved = plan_of_options(definition, set, options | _given(control=control))
+        elif extra := options | _given(definition=definition, set=set):
+            raise MsrecurError(f"A plan says everything itself: move {', '.join(extra)} into it.")
+        else:
+            resolved = read_plan(plan, _given(control=control))
+        return self.show(runner.run(self._database, trial, resolved))
+
+    def describe(
+        self,
+        trial: str,
+        definition: Source | None = None,
+        set: Keys | None = None,
+        *,
+        control: str | None = None,
+        adjust: Names = None,
+        strata: Names = None,
+        ties: str | None = None,
+        population: Names = None,
+        subgroups: Names = None,
+        weeks: Sequence[float] | None = None,
+        km_interval: str | None = None,
+    ) -> Description:
+        """The descriptive statistics that `analyze` stores, each as a method, with nothing stored."""
+        from msrecur.analysis import runner
+        from msrecur.analysis.description import Description
+        from msrecur.analysis.plan import plan_of_options
+
+        options = _given(
+            control=control, adjust=adjust, strata=strata, ties=ties, population=population,
+            subgroups=subgroups, weeks=weeks, km_interval=km_interval,
+        )  # fmt: skip
+        plan = plan_of_options(definition, set, options)
+        with self._database.read() as connection:
+            prepared = runner.prepare(connection, loads.find(connection, trial), plan, needs_arms=False)
+        warn(prepared.warnings)
+        return Description(prepared.endpoints[plan.described[0]], plan.plan)
+
+    # Stored results
+
+    def runs(self) -> pd.DataFrame:
+        if not self._database.exists():
+            return pd.DataFrame(columns=runs.RUN_COLUMNS)
+        with self._database.read() as connection:
+            return runs.listing(connection)
+
+    def show(self, run: int | str = "last") -> Run:
+        return Run(self._database, run)
+
+    def query(self, sql: str) -> pd.DataFrame:
+        """One SELECT, which can neither write nor read files."""
+        from msrecur.store.query import select
+
+        with self._database.read() as connection:
+            return select(connection, sql)
+
+    @contextmanager
+    def _derive(self, trial: str, definition: Source | None, changes: Keys | None) -> Iterator[Derivation]:
+        resolved = resolve(definition, changes)
+        with self._database.read() as connection:
+            derivation = Derivation(connection, loads.find(connection, trial), resolved)
+            yield derivation
+            messages = derivation.load.caveats() + derivation.warnings()
+        warn(messages)
+
+    def _output(self, file: File) -> Path:
+        path = Path(file).expanduser()
+        if path.exists() and self.path.exists() and path.samefile(self.path):
+            raise MsrecurError(f"{path} is the database. Name another file to write to.")
+        return path
+
+
+def _given(**options: Any) -> dict[str, Any]:
+    """The options that were set. 0 counts as set, so that it is refused rather than ignored."""
+    return {
+        key: value
+        for key, value in options.items()
+        if value is not None and value is not False and not _is_empty(value)
+    }
+
+
+def _is_empty(value: object) -> bool:
+    return isinstance(value, list | tuple | dict) and not value
