@@ -10,7 +10,7 @@ import pandas as pd
 from msrecur.analysis.statistics import STATISTICS, shaped
 from msrecur.endpoint.derivation import whole_numbers
 from msrecur.errors import unknown
-from msrecur.store import loads, runs
+from msrecur.store import loads, runs, simulations
 from msrecur.store.database import Connection, Database
 from msrecur.store.rows import frame
 from msrecur.tables import as_text
@@ -52,10 +52,19 @@ def _stored(name: str) -> Reader:
     return lambda connection, run: runs.table(connection, run, name)
 
 
-def _view(name: str, order: str) -> Reader:
-    return lambda connection, run: frame(connection, f"FROM {name} WHERE run = ? ORDER BY {order}", run)
+def _beside_published(name: str, connection: Connection, run: int) -> pd.DataFrame:
+    from msrecur.simulate import published
+
+    table = published.comparison if name == "comparison" else published.timing
+    return table(simulations.summary(connection, run))
 
 
+_SIMULATED: dict[str, Reader] = {
+    "summary": simulations.summary,
+    "estimates": simulations.estimates,
+    "failures": simulations.failures,
+}
+_REPRODUCED: dict[str, Reader] = {name: partial(_beside_published, name) for name in ("comparison", "timing")}
 # By kind of run. The first table is the run's answer.
 _TABLES: dict[str, dict[str, Reader]] = {
     "analysis": {
@@ -66,10 +75,8 @@ _TABLES: dict[str, dict[str, Reader]] = {
         "intervals": _intervals,
         **{name: partial(_statistic, name) for name in STATISTICS},
     },
-    "simulation": {
-        "summary": _view("simulation_summary", "model_no"),
-        "estimates": _view("simulation_estimates", "replicate, model_no"),
-    },
+    "simulation": _SIMULATED,
+    "study": _SIMULATED,
     "size": {"sizes": _stored("sizes"), "power": _stored("power_points")},
     "calibration": {"parameters": _stored("calibration_parameters"), "checks": _stored("calibration_checks")},
 }
@@ -83,6 +90,7 @@ class Run:
             record = runs.find(connection, run)
             load = None if record.load_id is None else loads.by_id(connection, record.load_id)
         self._database, self._record, self._load = database, record, load
+        self._readers = (_REPRODUCED if record.request.get("reproduce") else {}) | _TABLES[record.kind]
         self.run: int = record.run
         self.kind: str = record.kind
         self.label: str = record.label
@@ -98,7 +106,7 @@ class Run:
     @property
     def tables(self) -> list[str]:
         """The names that `table` takes."""
-        return [*_TABLES[self.kind], "provenance"]
+        return [*self._readers, "provenance"]
 
     def table(self, name: str | None = None) -> pd.DataFrame:
         """One of the run's tables; by default its answer: estimates, summary, sizes or parameters."""
@@ -108,7 +116,7 @@ class Run:
         if name == "provenance":
             return self._provenance()
         with self._database.read() as connection:
-            return _TABLES[self.kind][name](connection, self.run).drop(columns="model_no", errors="ignore")
+            return self._readers[name](connection, self.run)
 
     def _provenance(self) -> pd.DataFrame:
         record, load = self._record, self._load

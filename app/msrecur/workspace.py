@@ -21,6 +21,7 @@ from msrecur.store.database import Database
 if TYPE_CHECKING:
     from msrecur.analysis.description import Description
     from msrecur.ingest.summary import LoadSummary
+    from msrecur.simulate.runner import Progress, Runner
 
 File = str | os.PathLike[str]
 Data = File | pd.DataFrame
@@ -215,6 +216,145 @@ class Workspace:
         warn(prepared.warnings)
         return Description(prepared.endpoints[plan.described[0]], plan.plan)
 
+    # Simulating
+
+    def scenarios(self, scenario: File | Keys | None = None) -> pd.DataFrame:
+        """The named scenarios, or every key of one."""
+        from msrecur.simulate import published
+        from msrecur.simulate.scenario import resolve
+
+        if scenario is None:
+            return published.listing()
+        return pd.DataFrame(
+            [(key, str(value)) for key, value in resolve(scenario)[0].keys().items()], columns=["key", "value"]
+        )
+
+    def simulate(
+        self,
+        scenario: File | Keys,
+        set: Keys | None = None,
+        *,
+        grid: Mapping[str, Sequence[Any]] | None = None,
+        replicates: int = 10_000,
+        seed: int | None = None,
+        workers: int | None = None,
+        scheduler: str | None = None,
+        progress: Progress | None = None,
+    ) -> Run:
+        """A grid gives a study: one run that holds a simulation for each point.
+
+        `progress` is called with the run's number, the replicates done, and those in all.
+        """
+        from msrecur.simulate import runner
+        from msrecur.simulate.scenario import resolve
+
+        scenarios, seed = resolve(scenario, set, grid), runner.checked_seed(seed, replicates)
+        with self._runner(workers, scheduler, progress) as machine:
+            label = f"{scenarios[0].name} and {len(scenarios) - 1} more"
+            return self.show(machine.simulate(scenarios, replicates, seed, label))
+
+    def resume(
+        self,
+        run: int | str = "last",
+        *,
+        workers: int | None = None,
+        scheduler: str | None = None,
+        progress: Progress | None = None,
+    ) -> Run:
+        number = self.show(run).run
+        with self._runner(workers, scheduler, progress) as machine:
+            machine.finish(number)
+        return self.show(number)
+
+    def reproduce(
+        self,
+        *,
+        timing: bool = False,
+        replicates: int = 10_000,
+        seed: int = 2019,
+        workers: int | None = None,
+        scheduler: str | None = None,
+        progress: Progress | None = None,
+    ) -> Run:
+        """The thesis's scenarios. The run's tables `comparison` and `timing` hold the results."""
+        from msrecur.simulate import published, runner
+
+        seed, study = runner.checked_seed(seed, replicates), {"reproduce": True, "timing": timing}
+        with self._runner(workers, scheduler, progress) as machine:
+            return self.show(
+                machine.simulate(published.scenarios(timing), replicates, seed, "The thesis's scenarios", study)
+            )
+
+    def replicate(self, run: int | str, number: int, trial: str) -> tuple[LoadSummary, dict[str, Any]]:
+        """Load a simulated trial. Also returns the `set` with which `analyze` gives its stored estimates."""
+        from msrecur.ingest.loading import load
+        from msrecur.simulate.regenerate import Replicate
+
+        with self._database.read() as connection:
+            replicate, run = Replicate.stored(connection, run, number), runs.find(connection, run).run
+            stored = loads.find(connection, trial) if trial in list(loads.trials(connection)["trial"]) else None
+        if stored and not (stored.reason or "").startswith("Replicate "):
+            raise MsrecurError(f"{trial} is a trial that you loaded. Give the replicate another name.")
+        reason = f"Replicate {number} of run {run}"
+        return load(self._database, trial, replicate.tables(), reason=reason), replicate.definition_keys()
+
+    # Designing
+
+    def size(self, method: Literal["schoenfeld", "nb", "lwyy"] | str, **assumptions: Any) -> Run:
+        """A size or a power by formula. The keywords are the options of `msrecur size METHOD`."""
+        from msrecur.design import sizing
+
+        return self.show(sizing.run(self._database, _given(method=method, **assumptions)))
+
+    def size_simulate(
+        self,
+        scenario: File | Keys,
+        set: Keys | None = None,
+        *,
+        grid: Mapping[str, Sequence[Any]] | None = None,
+        power: float = 0.8,
+        target_ratio: float | None = None,
+        replicates: int = 10_000,
+        seed: int | None = None,
+        workers: int | None = None,
+        scheduler: str | None = None,
+        progress: Progress | None = None,
+    ) -> Run:
+        """The smallest trial that reaches `power`, for each model and each point of the grid."""
+        from msrecur.design.search import search
+        from msrecur.simulate import runner
+        from msrecur.simulate.scenario import resolve
+
+        scenarios, seed = resolve(scenario, set, grid), runner.checked_seed(seed, replicates)
+        told = {*(set or {}), *(grid or {})}
+        if target_ratio and "effect" in told:
+            raise MsrecurError("--target-ratio finds the effect, so do not set one too.")
+        with self._runner(workers, scheduler, progress) as machine:
+            keeps_design = bool(told & {"design", "first_events", "closure_day", "follow_up_days"})
+            return self.show(search(machine, scenarios, power, target_ratio, replicates, seed, keeps_design))
+
+    def calibrate(
+        self,
+        trial: str,
+        definition: Source | None = None,
+        set: Keys | None = None,
+        *,
+        arm: str | None = None,
+        setup: str = "S2",
+        states: str | None = None,
+        jumps: str | int | None = None,
+        out: File | None = None,
+    ) -> Run:
+        """Fit a scenario to an arm. It is written to `out`, and is the run's `request["scenario"]`."""
+        from msrecur.design import calibration
+
+        path = None if out is None else self._output(out)
+        request = {"arm": arm, "setup": setup.upper(), "states": states, "jumps": None if jumps is None else str(jumps)}
+        number, text = calibration.run(self._database, trial, resolve(definition, set), request)
+        if path:
+            path.write_text(text, encoding="utf-8")
+        return self.show(number)
+
     # Stored results
 
     def runs(self) -> pd.DataFrame:
@@ -241,6 +381,14 @@ class Workspace:
             yield derivation
             messages = derivation.load.caveats() + derivation.warnings()
         warn(messages)
+
+    @contextmanager
+    def _runner(self, workers: int | None, scheduler: str | None, progress: Progress | None) -> Iterator[Runner]:
+        from msrecur.simulate.runner import Runner
+        from msrecur.simulate.workers import open_workers
+
+        with open_workers(workers, scheduler) as opened:
+            yield Runner(self._database, opened, progress)
 
     def _output(self, file: File) -> Path:
         path = Path(file).expanduser()

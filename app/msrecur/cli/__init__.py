@@ -1,15 +1,19 @@
 """The command line: parse, call one method of the workspace, print."""
 
 import gc
+import importlib
 import io
 import os
 import sys
 import warnings
 
-from msrecur.cli import analysis, data, stored  # noqa: F401  (each adds its commands)
 from msrecur.cli.app import app
 from msrecur.cli.output import say
 from msrecur.errors import MsrecurError, MsrecurWarning
+
+# Each adds its commands, and --help lists them in this order.
+for _group in ("data", "analysis", "simulation", "design", "stored"):
+    importlib.import_module(f"{__name__}.{_group}")
 
 
 def main() -> None:

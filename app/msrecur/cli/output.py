@@ -63,10 +63,37 @@ class Output:
             say(f"Note: {warning}")
         if run.kind == "analysis":
             self.estimates(run.table(), run.request["control"])
-        elif run.kind == "simulation":
-            self.summary(run.table())
+        elif "comparison" in run.tables:
+            self.reproduction(run)
+        elif run.kind in ("simulation", "study"):
+            self.summary(run)
+        elif run.kind == "size":
+            self.sizes(run.table())
+        elif self.for_people:
+            self.table(*(run.table(name).drop(columns="run").dropna(axis=1, how="all") for name in run.tables[:2]))
         else:
-            self.tidy(run.table(), ("run",))
+            self.table(run.table("checks"))
+
+    def reproduction(self, run: Run) -> None:
+        comparison = run.table("comparison")
+        self.table(comparison, *([run.table("timing")] if run.request["timing"] and self.for_people else []))
+        verdicts = comparison["verdict"].value_counts()
+        say(
+            f"{verdicts.get('agrees', 0)} figures agree with the thesis and {verdicts.get('DIFFERS', 0)} differ, "
+            "allowing four combined Monte Carlo errors and the table's rounding."
+        )
+        differing = comparison[comparison["verdict"] == "DIFFERS"]
+        if (differing["scenario"].str.contains("noeffect") & differing["measure"].isin(["bias", "mean_ratio"])).any():
+            say("With no effect the true bias is 0, so a difference there is the two runs' chance errors adding up.")
+        if run.request["timing"] and not self.for_people:
+            say(f"For the two timings side by side: msrecur show {run.run} --table timing")
+
+    def sizes(self, table: pd.DataFrame) -> None:
+        from msrecur.design.wording import headline
+
+        for sentence in headline(table):
+            (print if self.for_people and not self.file else say)(printable(sentence))
+        self.tidy(table.drop(columns=["design", "run"]) if self.for_people else table, ("scenario",))
 
     def estimates(self, table: pd.DataFrame, control: str) -> None:
         several = [column for column in ("analysis", "definition") if table[column].nunique() > 1]
@@ -81,8 +108,16 @@ class Output:
         shown = table[[*first, *(column for column in table.columns if column not in (*first, "note"))]]
         return self.tidy(shown, ("analysis", "definition", "interval_type", "status"))
 
-    def summary(self, table: pd.DataFrame) -> None:
+    def summary(self, run: Run) -> None:
         """A simulation's summary is too wide for a terminal, so people get it in three parts."""
+        table = run.table("summary")
+        say(f"Seed {run.seed}.")
+        for failed in run.table("failures").itertuples() if run.kind == "study" else ():
+            say(
+                f"Note: run {failed.run} has {failed.replicates:,} failed replicates ({failed.models}): {failed.failure}"
+            )
+        if ((table["setup"] == "S2") & (table["effect"] != 1)).any():
+            say("Note: in S2 the effect acts on EDSS transitions. The trial's CDP ratio is mean_ratio.")
         if not self.for_people or table.empty:
             return self.table(table)
         key = ["run", "scenario"] if table["run"].nunique() > 1 else []

@@ -126,7 +126,8 @@ def _apply(spec: TableMapping, table: Table) -> None:
         wanted = table.is_any_of(header, values)
         if len(wanted) and not wanted.any():
             raise MsrecurError(
-                f"No row of {table.name} has {header} = {' or '.join(values)}. It has: {listing(table.distinct(header))}."
+                f"No row of {table.name} has {header} = {' or '.join(values)}. "
+                f"It has: {listing(table.distinct(header))}."
             )
         table.skip(~wanted, f"{header} is not {' or '.join(value or 'blank' for value in values)}")
     for column, values in spec.exclude.items():

@@ -47,10 +47,10 @@ MODELS = {
     ),
     "pwp": Model("PWP, total time", "counting", "hazard ratio", False, _CONDITIONAL, by_number=True),
     "pwp-gap": Model("PWP, gap time", "gap", "hazard ratio", False, _CONDITIONAL, by_number=True),
-    "pcrb": Model("Partially conditional rate", "counting", "rate ratio", False, _CONDITIONAL, by_number=True, sandwich=True),
+    "pcrb": Model("PCRB", "counting", "rate ratio", False, _CONDITIONAL, by_number=True, sandwich=True),
     "wlw": Model(
         "WLW", "marginal", "hazard ratio", True,
-        "It keeps everyone at risk of every event from day 1, so effects on later events include those on earlier ones.",
+        "Everyone is at risk of every event from day 1, so effects on later events include those on earlier ones.",
         by_number=True, sandwich=True,
     ),
     "lwa": Model(

@@ -172,7 +172,7 @@ def _treatment_columns(cohort: Cohort, rows: pd.DataFrame, split: bool) -> dict[
         return treated
     parts = rows["part"].astype("category").cat.categories
     return {
-        f"{name}:{part}": column * (rows["part"] == part).to_numpy()
+        f"{name}:{part}": column * np.asarray(rows["part"] == part, float)
         for name, column in treated.items()
         for part in parts
     }

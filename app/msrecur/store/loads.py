@@ -113,7 +113,9 @@ def trials(connection: Connection) -> pd.DataFrame:
 
 def table(connection: Connection, load: Load, name: str) -> pd.DataFrame:
     return frame(
-        connection, f"SELECT * EXCLUDE (entry, load_id) FROM {name} WHERE load_id = ? ORDER BY ALL", load.load_id
+        connection,
+        f"SELECT COLUMNS(lambda c: c NOT IN ('entry', 'load_id')) FROM {name} WHERE load_id = ? ORDER BY ALL",
+        load.load_id,
     )
 
 

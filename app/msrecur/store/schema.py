@@ -114,3 +114,47 @@ _table(
     | _all(Integer, "event_number subjects events at_risk df")
     | _all(Double, "week time percent estimate se lower upper mean sd median minimum maximum statistic p_value"),
 )
+
+# Simulations
+_table(
+    "simulations",
+    _all(Integer, "run replicates generator n")
+    | _all(String, "scenario setup design")
+    | _all(Double, "effect phi alpha critical_value"),
+    _all(String, "frailty timing") | {"true_coef": Double},
+)
+_table(
+    "replicates",
+    _all(Integer, "run replicate"),
+    _all(Double, "duration known_day") | _all(Integer, "events first_events") | {"failure": String},
+)
+_table(
+    "replicate_fits",
+    _all(Integer, "run replicate") | {"model": String},
+    _all(Double, "coef se phi p_value") | {"failure": String},
+)
+
+# Trial design
+_table(
+    "sizes",
+    {"run": Integer, "row_no": Integer} | _all(String, "model design"),
+    _all(String, "scenario")
+    | _all(Integer, "subjects subjects_lower subjects_upper treated control events")
+    | _all(Double, "unrounded saving saving_lower saving_upper power power_mcse type_1_error type_1_error_mcse")
+    | _all(Double, "duration ratio effect"),
+)
+_table(
+    "power_points",
+    {"run": Integer, "row_no": Integer} | _all(String, "model") | {"subjects": Integer, "power": Double},
+    {"scenario": String, "simulation": Integer} | _all(Double, "power_mcse fitted"),
+)
+_table(
+    "calibration_parameters",
+    {"run": Integer, "row_no": Integer, "parameter": String, "estimate": Double},
+    _all(Double, "from_state to_state") | {"observed": Integer, "note": String},
+)
+_table(
+    "calibration_checks",
+    {"run": Integer, "row_no": Integer, "measure": String} | _all(Double, "level observed simulated"),
+    {"observed_se": Double},
+)
