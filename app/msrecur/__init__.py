@@ -13,13 +13,24 @@ from msrecur.errors import MsrecurError, MsrecurWarning
 
 if TYPE_CHECKING:
     from msrecur.analysis.description import Description
+    from msrecur.audit.verification import Verification
     from msrecur.ingest.findings import LoadRefused
     from msrecur.ingest.summary import LoadSummary
     from msrecur.results import Run
     from msrecur.workspace import Workspace
 
 __version__ = "0.1.0"
-__all__ = ["Description", "LoadRefused", "LoadSummary", "MsrecurError", "MsrecurWarning", "Run", "Workspace", "open"]
+__all__ = [
+    "Description",
+    "LoadRefused",
+    "LoadSummary",
+    "MsrecurError",
+    "MsrecurWarning",
+    "Run",
+    "Verification",
+    "Workspace",
+    "open",
+]
 
 # Imported on first use, so that `msrecur --help` loads nothing heavy.
 _HOMES = {
@@ -27,6 +38,7 @@ _HOMES = {
     "LoadRefused": "ingest.findings",
     "LoadSummary": "ingest.summary",
     "Run": "results",
+    "Verification": "audit.verification",
     "Workspace": "workspace",
 }
 

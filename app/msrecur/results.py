@@ -72,6 +72,7 @@ _TABLES: dict[str, dict[str, Reader]] = {
         "definitions": partial(_derived, "run_definitions"),
         "subjects": partial(_derived, "run_subjects"),
         "events": partial(_derived, "run_events"),
+        "idps": partial(_derived, "run_idps"),
         "intervals": _intervals,
         **{name: partial(_statistic, name) for name in STATISTICS},
     },

@@ -20,8 +20,8 @@ def number(value: float) -> str:
     """Four decimals or so, and never a misleading 0."""
     if not math.isfinite(value) or value == int(value) or abs(value) >= 1e15:
         return f"{value:.15g}"
-    if abs(value) < 1e-4:
-        return f"{value:.1e}"
+    if abs(value) < 1e-3:
+        return f"{value:.1e}" if abs(value) < 1e-5 else f"{value:.6f}"
     return f"{value:.1f}" if abs(value) >= 100 else f"{value:.4f}"
 
 

@@ -20,6 +20,7 @@ from msrecur.store.database import Database
 
 if TYPE_CHECKING:
     from msrecur.analysis.description import Description
+    from msrecur.audit.verification import Verification
     from msrecur.ingest.summary import LoadSummary
     from msrecur.simulate.runner import Progress, Runner
 
@@ -372,6 +373,41 @@ class Workspace:
 
         with self._database.read() as connection:
             return select(connection, sql)
+
+    def report(
+        self,
+        run: int | str = "last",
+        out: File | None = None,
+        *,
+        figures: File | None = None,
+        figure_format: str = "svg",
+    ) -> Path:
+        """Write one HTML file, and return its path. `figures` names a folder to save each figure in too."""
+        from msrecur.report.writer import write_report
+
+        found = self.show(run)
+        path = self._output(out or f"run-{found.run}-report.html")
+        write_report(found, path, None if figures is None else Path(figures), figure_format)
+        return path
+
+    # Auditing
+
+    def verify(self, run: int | str | None = None, *, head: str | None = None) -> Verification:
+        from msrecur.audit.verification import verify
+
+        return verify(self._database, run, head)
+
+    def compare(self, first: int | str, second: int | str) -> pd.DataFrame:
+        from msrecur.audit.comparison import compare
+
+        return compare(self.show(first), self.show(second))
+
+    def export(self, run: int | str, out: File) -> Path:
+        from msrecur.audit.export import export
+
+        folder = self._output(out)
+        export(self.show(run), folder)
+        return folder
 
     @contextmanager
     def _derive(self, trial: str, definition: Source | None, changes: Keys | None) -> Iterator[Derivation]:

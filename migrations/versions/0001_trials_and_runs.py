@@ -190,6 +190,22 @@ def upgrade() -> None:
         sa.Column("source_file", sa.String(), nullable=True),
     )
     op.create_table(
+        "run_idps",
+        sa.Column("entry", sa.Integer(), nullable=False),
+        sa.Column("run", sa.Integer(), nullable=False),
+        sa.Column("definition", sa.String(), nullable=False),
+        sa.Column("subject_no", sa.Integer(), nullable=False),
+        sa.Column("onset_day", sa.Integer(), nullable=False),
+        sa.Column("component", sa.String(), nullable=False),
+        sa.Column("subject_id", sa.String(), nullable=False),
+        sa.Column("fate", sa.String(), nullable=False),
+        sa.Column("score", sa.Double(), nullable=True),
+        sa.Column("reference", sa.Double(), nullable=True),
+        sa.Column("threshold", sa.Double(), nullable=True),
+        sa.Column("decided_day", sa.Integer(), nullable=True),
+        sa.Column("event_day", sa.Integer(), nullable=True),
+    )
+    op.create_table(
         "run_intervals",
         sa.Column("entry", sa.Integer(), nullable=False),
         sa.Column("run", sa.Integer(), nullable=False),

@@ -13,6 +13,7 @@ from msrecur.models.catalogue import DEFAULT_MODELS, MODELS, Options, uses
 from msrecur.settings import Settings, check, expand_grid, labelled, read_toml
 
 SENSITIVITY = "sensitivity"
+SUBGROUP = "subgroup "
 SHIPPED_PLANS = {"chapter5": Path(__file__).with_name("chapter5.toml")}
 Names = Annotated[tuple[str, ...], BeforeValidator(lambda names: (names,) if isinstance(names, str) else names)]
 

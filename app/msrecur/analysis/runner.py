@@ -7,7 +7,7 @@ import pandas as pd
 
 from msrecur.analysis.description import Description, subgroups
 from msrecur.analysis.endpoints import Endpoint, derive, order_arms
-from msrecur.analysis.plan import Analysis, ResolvedPlan
+from msrecur.analysis.plan import SUBGROUP, Analysis, ResolvedPlan
 from msrecur.analysis.statistics import STATISTICS
 from msrecur.endpoint.derivation import check_applies
 from msrecur.models import terms
@@ -18,8 +18,6 @@ from msrecur.store import definitions, loads, runs
 from msrecur.store.database import Connection, Database
 from msrecur.store.loads import Load
 from msrecur.store.rows import to_json
-
-SUBGROUP = "subgroup "
 
 
 @dataclass
@@ -121,7 +119,12 @@ def run(database: Database, trial: str, plan: ResolvedPlan) -> int:
 def _used(label: str, endpoint: Endpoint) -> dict[str, pd.DataFrame]:
     subjects = endpoint.subjects.reset_index().drop(columns=["withdrawal_day", "blinded_end_day"])
     intervals = [rows for rows in (endpoint.cohort.intervals, endpoint.cohort.by_type) if rows is not None]
-    tables = {"run_subjects": subjects, "run_events": endpoint.events, "run_intervals": _stacked(intervals)}
+    tables = {
+        "run_subjects": subjects,
+        "run_events": endpoint.events,
+        "run_idps": endpoint.idps,
+        "run_intervals": _stacked(intervals),
+    }
     return {name: rows.assign(definition=label) for name, rows in tables.items()}
 
 

@@ -34,7 +34,7 @@ def demo(
         say(f"Note: {warning}")
     say(f"\nRun {run.run}: time to the first 12-week CDP (cox) beside all CDPs (nb, lwyy), against placebo\n")
     columns = ["model", "term", "ratio_type", "ratio", "lower", "upper", "p_value", "subjects", "events"]
-    Output(workspace).table(primary.iloc[::-1][columns])
+    Output(workspace).table(primary[primary["term"].str.startswith("arm[")].iloc[::-1][columns])
     say(f"\nWrote the report to {workspace.report(run.run, out)}; `msrecur show {run.run}` has every model.")
     subject = events["subject_id"][events["number"].idxmax()]
     say(_NEXT_STEPS.format(subject=subject, db=f" --db {shlex.quote(str(db))}" if db else ""))

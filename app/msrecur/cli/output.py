@@ -114,7 +114,7 @@ class Output:
         say(f"Seed {run.seed}.")
         for failed in run.table("failures").itertuples() if run.kind == "study" else ():
             say(
-                f"Note: run {failed.run} has {failed.replicates:,} failed replicates ({failed.models}): {failed.failure}"
+                f"Note: {failed.replicates:,} replicates of run {failed.run} failed ({failed.models}): {failed.failure}"
             )
         if ((table["setup"] == "S2") & (table["effect"] != 1)).any():
             say("Note: in S2 the effect acts on EDSS transitions. The trial's CDP ratio is mean_ratio.")

@@ -6,8 +6,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Annotated, Any
 
-import typer
-
 import msrecur
 from msrecur.cli.app import As, Db, Grid, Out, RunName, Set, app, argument, grid_of, keys, option
 from msrecur.cli.output import Output, say

@@ -1,10 +1,14 @@
 """Commands that read and check what is stored."""
 
+from pathlib import Path
 from typing import Annotated
+
+import typer
 
 import msrecur
 from msrecur.cli.app import As, Db, Out, RunName, app, argument, option
 from msrecur.cli.output import Output, say
+from msrecur.text import printable
 
 
 @app.command()
@@ -40,3 +44,56 @@ def query(
     """Run read-only SQL on the database."""
     workspace = msrecur.open(db)
     Output(workspace, format, out).table(workspace.query(sql))
+
+
+@app.command()
+def report(
+    run: RunName,
+    out: Annotated[Path | None, option("Default run-N-report.html.", "FILE")] = None,
+    figures: Annotated[Path | None, option("Also save each figure in this folder.", "DIR")] = None,
+    figure_format: Annotated[str, option("Default svg.", "svg|png|pdf")] = "svg",
+    db: Db = None,
+) -> None:
+    """Write a run's report as one HTML file."""
+    say(f"Wrote {msrecur.open(db).report(run, out, figures=figures, figure_format=figure_format)}.")
+
+
+@app.command()
+def verify(
+    run: Annotated[str | None, argument("Also compute this run again.", "[RUN]")] = None,
+    head: Annotated[str | None, option("A head that you kept; the chain must still hold it.", "HASH")] = None,
+    db: Db = None,
+    format: As = None,
+    out: Out = None,
+) -> None:
+    """Check that nothing stored was altered, added or removed."""
+    workspace = msrecur.open(db)
+    output, result = Output(workspace, format, out), workspace.verify(run, head=head)
+    if output.for_people and not out:
+        verdict = (
+            f"Verified: {result.entries:,} ledger entries and all their rows." if result.ok else "Verification FAILED."
+        )
+        print(
+            "\n".join(map(printable, [verdict, *result.problems, *result.notes, f"Head of the chain: {result.head}"]))
+        )
+    else:
+        output.table(result.table())
+    if not result.ok:
+        raise typer.Exit(1)
+    say("Keep the head elsewhere: only --head HASH can show that the newest records were cut off together.")
+
+
+@app.command()
+def compare(first: RunName, second: RunName, db: Db = None, format: As = None, out: Out = None) -> None:
+    """Show what differs between two runs."""
+    workspace = msrecur.open(db)
+    output, table = Output(workspace, format, out), workspace.compare(first, second)
+    output.table(table)
+    counts = ", ".join(f"{section} {count:,}" for section, count in table["section"].value_counts(sort=False).items())
+    say(f"Differences: {counts or 'none'}.")
+
+
+@app.command()
+def export(run: RunName, out: Annotated[Path, option("A new or empty folder.", "DIR")], db: Db = None) -> None:
+    """Write all that is needed to derive and fit a run again."""
+    say(f"Wrote {msrecur.open(db).export(run, out)}; manifest.json lists its files.")

@@ -9,7 +9,7 @@ from msrecur.store import loads
 from msrecur.store.database import Database
 
 FILES = {role: Path(__file__).with_name(f"{role}.csv") for role in ("visits", "subjects", "relapses")}
-REASON = "Synthetic data from `msrecur demo`"
+REASON = "synthetic, from no patient (msrecur demo)"
 
 
 def load_demo(database: Database) -> None:

@@ -32,6 +32,20 @@ class Derivation:
         """Run the search once for all the views that follow, which see the temporary table first."""
         self.connection.execute(f"CREATE TEMP TABLE searches AS FROM searches WHERE {self.where}")
 
+    def use_stored(self, run: int, label: str) -> None:
+        """Make the frames from a run's own events and follow-up, whatever this release would derive."""
+        ids, rows = f"{self.load.load_id} AS load_id, 0 AS definition_id", "WHERE run = ? AND definition = ?"
+        for view, select in {
+            "events": f"SELECT {ids}, * FROM run_events {rows}",
+            "follow_up": f"SELECT {ids}, * FROM run_subjects {rows}",
+            "frame_multitype": f"""
+                SELECT {ids}, subject_id AS USUBJID, type AS PARAMCD, start AS TSTART, stop AS TSTOP,
+                    events AS EVENT, arm AS ARMCD, subject_no
+                FROM run_intervals JOIN run_subjects USING (run, definition, subject_no) {rows} AND type IS NOT NULL
+                """,
+        }.items():
+            self.connection.execute(f"CREATE TEMP TABLE {view} AS {select}", [run, label])
+
     def view(self, name: str, order: str) -> pd.DataFrame:
         rows = frame(
             self.connection,

@@ -114,7 +114,7 @@ class _Disposition:
             if header := table.header("EPOCH"):
                 times = self._times(table)[self._epochs(table, header) == "open-label"]
                 starts.append(times.groupby(table.text(table.fields["subject_id"])).min())
-        return pd.concat(starts).groupby(level=0).min()
+        return pd.Series(pd.concat(starts).groupby(level=0).min())
 
     def _put_origin(self, randomised: pd.Series) -> None:
         dm = self.dm

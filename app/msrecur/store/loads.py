@@ -127,3 +127,34 @@ def covariates(connection: Connection, load: Load) -> pd.DataFrame:
         cells = cells.set_index("subject_no")
         columns[name] = cells["text" if cells["text"].notna().any() else "number"]
     return pd.DataFrame(columns, index=pd.Index(subjects["subject_no"]))
+
+
+def changes(connection: Connection, first: Load, second: Load) -> pd.DataFrame:
+    """Each value that two loads do not share: its name, and its text in each."""
+    return frame(
+        connection,
+        """
+        WITH named AS (SELECT load_id, subject_no, subject_id FROM subjects WHERE load_id IN ($1, $2)),
+        facts AS (
+            SELECT load_id, subject_no, concat_ws(' ', measure, hand, 'on day', day) AS fact,
+                concat(value, if(unable, 'unable', ''), if(scheduled, '', ' (unscheduled)')) AS text
+            FROM assessments
+            UNION ALL SELECT load_id, subject_no, 'relapse on day ' || day, 'yes' FROM relapses
+            UNION ALL SELECT load_id, subject_no, concat('interval ', start, ' to ', stop),
+                if(event, 'event', 'censored') FROM intervals
+            UNION ALL SELECT load_id, subject_no, name, coalesce(text, number::VARCHAR) FROM covariates
+            UNION ALL FROM (
+                SELECT load_id, subject_no, 'yes' AS loaded,
+                    COLUMNS(* EXCLUDE (entry, load_id, subject_no, subject_id, file_no, source_row))::VARCHAR
+                FROM subjects
+            ) UNPIVOT (text FOR fact IN (COLUMNS(* EXCLUDE (load_id, subject_no))))
+        )
+        SELECT subject_id || ': ' || fact AS item,
+            string_agg(text, ', ' ORDER BY text) FILTER (load_id = $1) AS first,
+            string_agg(text, ', ' ORDER BY text) FILTER (load_id = $2) AS second
+        FROM facts JOIN named USING (load_id, subject_no)
+        GROUP BY item HAVING first IS DISTINCT FROM second ORDER BY item
+        """,
+        first.load_id,
+        second.load_id,
+    )

@@ -133,6 +133,10 @@ def table(connection: Connection, run: int, name: str) -> pd.DataFrame:
     return rows.drop(columns="row_no", errors="ignore")
 
 
+def sql_text(connection: Connection, record: Record) -> str:
+    return str(value(connection, "SELECT text FROM sql_texts WHERE sql_hash = ?", record.sql_hash))
+
+
 def numbered(rows: pd.DataFrame) -> pd.DataFrame:
     """Tables have no order of their own, so results that are read in order carry it."""
     return rows.assign(row_no=range(1, len(rows) + 1))

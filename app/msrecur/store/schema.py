@@ -96,6 +96,11 @@ _table(
     | _all(String, "kind components source_file"),
 )
 _table(
+    "run_idps",
+    _DERIVED | _all(Integer, "subject_no onset_day") | _all(String, "component subject_id fate"),
+    _all(Double, "score reference threshold") | _all(Integer, "decided_day event_day"),
+)
+_table(
     "run_intervals",
     _DERIVED | {"subject_no": Integer} | _all(Double, "start stop") | {"events": Integer},
     {"type": String},  # set in the extra rows that a composite has for each component

@@ -45,3 +45,26 @@ def _of_members(connection: Connection, run: int, view: str, order: str) -> pd.D
 
 def _among(connection: Connection, run: int) -> str:
     return f"run IN ({', '.join(map(str, members(connection, run) or [run]))})"
+
+
+def spreads(connection: Connection, run: int) -> pd.DataFrame:
+    """By run and model: the 2.5%, 25%, 50%, 75% and 97.5% quantiles of each measure."""
+    measures = ", ".join(
+        f"quantile_cont({name}, [0.025, 0.25, 0.5, 0.75, 0.975]) AS {name}"
+        for name in ("ratio", "se", "duration", "events")
+    )
+    return frame(
+        connection,
+        f"SELECT run, model, {measures} FROM simulation_estimates WHERE {_among(connection, run)} GROUP BY ALL",
+    )
+
+
+def whole_replicates(connection: Connection, run: int, most: int) -> list[int]:
+    """The first replicates that are trials at all."""
+    sql = "SELECT replicate FROM replicates WHERE run = ? AND failure IS NULL ORDER BY replicate LIMIT ?"
+    return [int(number) for number in frame(connection, sql, run, most)["replicate"]]
+
+
+def some_replicates(connection: Connection, run: int, table: str, numbers: list[int]) -> pd.DataFrame:
+    sql = f"SELECT * EXCLUDE (entry, run) FROM {table} WHERE run = ? AND replicate IN (SELECT unnest(?)) ORDER BY ALL"
+    return frame(connection, sql, run, numbers)

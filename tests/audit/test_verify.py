@@ -1,0 +1,130 @@
+import json
+import shutil
+
+import duckdb
+import pandas as pd
+import pytest
+
+import msrecur
+from msrecur.store import ledger
+from msrecur.store.rows import records
+from msrecur.store.schema import metadata
+from tests.support import DEMO, FIXTURES
+from tools.make_format_fixture import fill
+
+
+@pytest.fixture(scope="module")
+def full_file(tmp_path_factory):
+    workspace = msrecur.open(tmp_path_factory.mktemp("full") / "full.duckdb")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(FIXTURES)
+        fill(workspace)
+    return workspace.path
+
+
+@pytest.fixture
+def full(full_file, tmp_path):
+    return msrecur.open(shutil.copy(full_file, tmp_path))
+
+
+def behind_its_back(workspace, sql):
+    with duckdb.connect(workspace.path) as connection:
+        connection.execute(sql)
+
+
+def test_every_kind_of_run_computes_again(full):
+    for run in full.runs()["run"]:
+        assert full.verify(run).problems == []
+
+
+@pytest.mark.parametrize("table", metadata.tables)
+def test_any_change_to_any_table_is_named(full, full_file, table):
+    column = list(metadata.tables[table].columns)[-1]
+    changes = {"VARCHAR": "coalesce({}, '') || 'x'", "DATE": "'2000-01-01'", "BOOLEAN": "NOT {}"}
+    changed = changes.get(str(column.type), "coalesce({}, 0) + 1").format(column.name)
+    one_row = f"rowid = (SELECT max(rowid) FROM {table})"
+    edits = {
+        f"UPDATE {table} SET {column.name} = {changed} WHERE {one_row}": "Altered",
+        f"DELETE FROM {table} WHERE {one_row}": "Removed" if table != "ledger" else "unknown ledger entry",
+    }
+    edits |= {f"INSERT INTO {table} FROM {table} LIMIT 1": "Added" if table != "ledger" else "Broken chain"}
+    for sql, word in edits.items():
+        shutil.copy(full_file, full.path)
+        behind_its_back(full, sql)
+        found = " ".join(full.verify().problems)
+        assert word in found and table in found, sql
+
+
+@pytest.mark.parametrize(
+    ("sql", "problem"),
+    [
+        (
+            "UPDATE estimates SET se = nextafter(se, 9) WHERE run = 2",
+            "Altered: se in estimates, ledger entry 8 (run 2, ended).",
+        ),
+        ("DELETE FROM ledger WHERE entry = 3", "Removed: ledger entry 3."),
+        ("DROP TABLE relapses", "Removed or renamed: the table relapses"),
+        ("CREATE OR REPLACE VIEW frame_first AS FROM frame_counting", "Altered: the view frame_first"),
+        ("CREATE OR REPLACE MACRO calendar_day(d) AS d", "Altered: the macro calendar_day"),
+    ],
+)
+def test_message(full, sql, problem):
+    behind_its_back(full, sql)
+    assert full.verify().problems[0].startswith(problem)
+
+
+def test_only_the_head_shows_records_cut_off_together(full):
+    head = full.verify().head
+    full.size("schoenfeld", ratio=0.7)
+    assert full.verify(head=head).ok
+    newer = full.verify()
+    behind_its_back(
+        full, ";".join(f"DELETE FROM {table} WHERE entry > {newer.entries - 2}" for table in metadata.tables)
+    )
+    assert full.verify().ok
+    assert "cut off" in full.verify(head=newer.head).problems[0]
+
+
+@pytest.mark.parametrize(
+    ("run", "table", "change", "words"),
+    [
+        (1, "estimates", "coef = coef + 0.001", "estimates: coef"),
+        (1, "run_events", "event_day = event_day + 1", "run_events: event_day"),
+        (3, "replicate_fits", "se = 2 * se", "replicate_fits of run 3: se"),
+    ],
+)
+def test_recomputing_sees_through_a_rewritten_chain(full, run, table, change, words):
+    with duckdb.connect(full.path) as connection:
+        connection.execute(f"UPDATE {table} SET {change} WHERE run = {run}")
+        previous = ledger.GENESIS
+        for entry in records(connection, "FROM ledger ORDER BY entry"):
+            contents = json.loads(entry["contents"]).items()
+            forged = {
+                name: ledger.digest_rows(connection, name, entry["entry"], old["columns"]) for name, old in contents
+            }
+            entry |= {"contents": json.dumps(forged), "previous_hash": previous}
+            previous = ledger.entry_hash(entry)
+            values = [entry["contents"], entry["previous_hash"], previous, entry["entry"]]
+            connection.execute("UPDATE ledger SET contents = ?, previous_hash = ?, hash = ? WHERE entry = ?", values)
+    assert full.verify().ok
+    assert words in full.verify(run).problems[0]
+
+
+def test_compare(loaded):
+    first = loaded.analyze("demo", models="lwyy")
+    event = loaded.events("demo").drop_duplicates("subject_id", keep=False).iloc[0]
+    visits = pd.read_csv(DEMO["visits"])
+    later = (visits["subject_id"] == event.subject_id) & (visits.index >= event.source_row - 2)
+    loaded.load("demo", **DEMO | {"visits": visits.assign(edss=visits["edss"].mask(later, 1))}, reason="query 12")
+    second = loaded.analyze("demo", set={"roving_days": 100}, models="lwyy")
+    rows = {
+        section: part.to_numpy()[:, 1:].tolist()
+        for section, part in loaded.compare(first.run, second.run).groupby("section")
+    }
+    assert rows["events"] == [[event.subject_id, str(event.event_day), "no event"]]
+    assert rows["definition"] == [["roving_days", "161", "100"]]
+    assert rows["data"] == [["trial", "demo@1", "demo@2"], ["reason", None, "query 12"]]
+    assert [f"{event.subject_id}: edss on day {event.onset_day}", str(event.score), "1.0"] in rows["data rows"]
+    assert "lwyy arm[Active]: coef" in [row[0] for row in rows["estimates"]]
+    assert loaded.compare(first.run, first.run).empty
+    assert loaded.verify(first.run).ok  # still tied to version 1

@@ -1,0 +1,133 @@
+import io
+import json
+import re
+import shlex
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+import msrecur
+from msrecur.cli import main
+from tests.support import ROOT, run_command
+from tools.make_command_reference import PAGE, reference
+
+
+@pytest.fixture
+def cli(loaded, monkeypatch, capsys, tmp_path):
+    """Runs a command line in this process, and returns its status, stdout and stderr."""
+    monkeypatch.setenv("MSRECUR_DB", str(loaded.path))
+    monkeypatch.chdir(tmp_path)
+
+    def run(line):
+        monkeypatch.setattr(sys, "argv", ["msrecur", *shlex.split(line)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code, *capsys.readouterr()
+
+    return run
+
+
+def test_help_imports_nothing_heavy():
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "msrecur", "--help"], capture_output=True, text=True, check=True
+    )
+    imported = set(re.findall(r"\| +(\w+)", done.stderr))
+    assert "typer" in imported
+    assert not imported & {"numpy", "pandas", "duckdb", "sqlalchemy", "scipy", "numba", "matplotlib", "pydantic"}
+
+
+def test_demo_runs_twice_and_its_suggestions_work(tmp_path):
+    first, second = (run_command("demo", cwd=tmp_path) for _ in range(2))
+    assert (first.returncode, second.returncode, first.stdout) == (0, 0, second.stdout)
+    assert "synthetic" in first.stderr
+    assert [line.split()[0] for line in first.stdout.splitlines()[2:]] == ["cox", "nb", "lwyy"]
+    assert first.stdout in (ROOT / "README.md").read_text()
+    assert (tmp_path / "demo-report.html").exists()
+    assert len(msrecur.open(tmp_path / "msrecur.duckdb").trials()) == 1
+    for line in re.findall(r"  msrecur (.*)", first.stderr)[:-1]:
+        assert run_command(*shlex.split(line), cwd=tmp_path).returncode == 0
+
+
+def test_formats_hold_the_same_unrounded_numbers(cli, loaded):
+    _, text, notes = cli("analyze tied --model cox --model lwyy,nb --adjust age --strata 'age<=45' --format csv")
+    stored = loaded.show("last").table()
+    assert list(pd.read_csv(io.StringIO(text), float_precision="round_trip")["coef"]) == list(stored["coef"])
+    assert "The control arm is placebo" in notes
+    assert [row["se"] for row in json.loads(cli("show last --format json")[1])] == list(stored["se"])
+    assert cli("show last --out fits.csv")[1] == ""
+    assert list(pd.read_csv("fits.csv").columns[:9]) == [
+        "run",
+        "model",
+        "term",
+        "coef",
+        "se",
+        "ratio",
+        "lower",
+        "upper",
+        "p_value",
+    ]
+
+
+def test_every_command_runs_in_every_format(cli):
+    lines = [
+        "trials", "definitions", "scenarios", "scenarios S2/PPMS/effect/homo", "events demo --set timing=confirmation",
+        "events tied", "idps demo", "frame demo --shape marginal", "explain demo S003", "describe demo log-rank",
+        "analyze tied", "show 1 --table kaplan-meier", "compare 1 last", "verify", "runs",
+        "simulate S1/PPMS/effect/homo --set phi=0,1 --replicates 5", "resume last", "size schoenfeld --ratio 0.7",
+        "size lwyy --ratio .7 --rate .3,.2 --breaks 1 --phi 0 --years 2 --allocation 2:1",
+        "query \"SELECT [1, 2] AS list, {'a': 1} AS struct, DATE '2020-01-01' AS day, NULL AS nothing, 1.5 AS x\"",
+    ]  # fmt: skip
+    for line in lines:
+        (status, table, _), (_, text, _), (_, records, _) = (
+            cli(f"{line} --format {f}") for f in ("table", "csv", "json")
+        )
+        assert (status, "---" in table or line == "verify") == (0, True), line
+        assert list(pd.read_csv(io.StringIO(text)).columns) == list(
+            (json.loads(records) or [pd.read_csv(io.StringIO(text))])[0]
+        ), line
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("events dmo", "Did you mean 'demo'"),
+        ("events demo@7", "Unknown version"),
+        ("events demo --set timing", "KEY=VALUE"),
+        ("events tied --definition cdp24", "ready-made"),
+        ("events demo --definition none.toml", "Cannot read"),
+        ("events demo --out no/folder/x.csv", "Cannot write"),
+        ("events demo --out test.duckdb", "is the database"),
+        ("explain demo nobody", "Unknown subject"),
+        ("explain demo S003 --plot x.bmp", "svg, png, pdf"),
+        ("frame demo --shape wide", "Choices: counting"),
+        ("analyze demo --max-events 0 --model wlw", "max_events"),
+        ("analyze demo --plan chapter5 --ties efron", "move ties into it"),
+        ("show 99", "Unknown run"),
+        ("query 'SELECT nothing'", "nothing"),
+        ("load x", "--visits or --events"),
+        ("load a@b --visits v.csv", "cannot name a trial"),
+        ("simulate S1/PPMS/effect/homo --replicates 0", "--replicates"),
+        ("verify --head 12", "--head takes"),
+        ("calibrate demo", "Choose an --arm"),
+    ],
+)
+def test_mistake_gets_a_message(cli, line, words):
+    status, data, message = cli(line)
+    assert (status, data) == (1, "")
+    assert words in message
+
+
+def test_dry_run_lists_every_problem(cli, write):
+    write("v.csv", "id,day,edss\n" + "".join(f"{number},1,3.7\n" for number in range(300)))
+    status, data, _ = cli("load t --visits v.csv --dry-run --format csv")
+    assert (status, len(pd.read_csv(io.StringIO(data)))) == (1, 300)
+
+
+def test_control_characters_do_not_reach_the_terminal(cli):
+    assert "\x1b" not in cli("query \"SELECT chr(27) || '[2J'\"")[1]
+
+
+def test_command_reference_is_current():
+    assert PAGE.read_text(encoding="utf-8") == reference(), "run tools/make_command_reference.py"

@@ -1,0 +1,151 @@
+import gzip
+import subprocess
+import sys
+
+import duckdb
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+from sqlalchemy import NullPool, create_engine
+
+import msrecur
+from msrecur import MsrecurError
+from msrecur.store import database, migrate, views
+from msrecur.store.schema import metadata
+from tests.support import COMMAND, DEMO, FIXTURES, every_84_days, run_command, visits_frame
+
+VISITS = visits_frame(a=every_84_days(3, 4, 4))
+
+
+def tamper(workspace, sql):
+    with duckdb.connect(workspace.path) as connection:
+        connection.execute(sql)
+
+
+def test_migrations_build_the_schema(ws):
+    with create_engine(f"duckdb:///{ws.path}", poolclass=NullPool).connect() as connection:
+        assert compare_metadata(MigrationContext.configure(connection), metadata) == []
+
+
+@pytest.mark.parametrize("revision", database.formats()[:-1])
+def test_older_format_is_migrated_on_opening(tmp_path, revision):
+    migrate.upgrade(tmp_path / "old.duckdb", database.CONFIG, revision)
+    workspace = msrecur.open(tmp_path / "old.duckdb")
+    workspace.load("t", visits=VISITS)
+    assert workspace.query("FROM alembic_version").iloc[0, 0] == database.formats()[-1]
+    assert workspace.verify().ok
+
+
+@pytest.mark.parametrize("archive", sorted(FIXTURES.glob("format-*.duckdb.gz")), ids=lambda path: path.name)
+def test_released_database_opens_and_verifies(write, archive):
+    workspace = msrecur.open(write("released.duckdb", gzip.decompress(archive.read_bytes())))
+    runs = workspace.runs().query("parent.isna()")
+    assert set(runs["kind"]) == {"analysis", "simulation", "study", "size", "calibration"}
+    for run in runs["run"]:
+        assert workspace.verify(run).problems == []
+
+
+def test_newer_format_is_refused(ws):
+    tamper(ws, "UPDATE alembic_version SET version_num = '9999'")
+    with pytest.raises(MsrecurError, match="newer release"):
+        ws.trials()
+
+
+def test_other_files_are_left_alone(tmp_path, write):
+    duckdb.connect(tmp_path / "theirs.duckdb").execute("CREATE TABLE mine AS SELECT 1").close()
+    for path, words in [
+        (tmp_path / "theirs.duckdb", "not an msrecur database"),
+        (write("notes.txt", "my notes " * 1000), "not a valid DuckDB"),
+        (write("visits.csv", "id,day,edss\n"), "cannot be a database"),
+    ]:
+        before = path.read_bytes()
+        with pytest.raises(MsrecurError, match=words):
+            msrecur.open(path).load("t", visits=VISITS)
+        assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize("name", ["events.duckdb", "main.duckdb", "step.db", "it's ä ?#%20.duckdb", "new/folder/x"])
+def test_any_file_name_serves(tmp_path, name):
+    workspace = msrecur.open(tmp_path / name)
+    workspace.load("t", visits=VISITS)
+    assert list(workspace.events("t")["event_day"]) == [85]
+    assert [path for path in tmp_path.rglob("*") if path.is_file()] == [tmp_path / name]
+
+
+@pytest.mark.parametrize("is_older", [False, True])
+def test_reading_does_not_write(ws, is_older):
+    ws.load("t", visits=VISITS)
+    if is_older:
+        tamper(ws, "DROP VIEW sql_version; DROP VIEW events")
+    ws.path.chmod(0o444)
+    before = ws.path.read_bytes()
+    keys = {"timing": "confirmation", "confirmation_days": 10}
+    assert list(ws.events("t", set=keys)["event_day"]) == [169]
+    assert (len(ws.frame("t", set=keys)), len(ws.explain("t", "a", set=keys)), len(ws.query("FROM loads"))) == (1, 4, 1)
+    assert ws.verify().ok
+    with pytest.raises(MsrecurError, match="read-only"):
+        ws.load("u", visits=VISITS)
+    assert ws.path.read_bytes() == before
+
+
+def test_reading_creates_no_database(tmp_path):
+    workspace = msrecur.open(tmp_path / "none.duckdb")
+    assert (len(workspace.trials()), len(workspace.runs()), workspace.definitions()["name"][0]) == (0, 0, "cdp12")
+    with pytest.raises(MsrecurError, match="no database"):
+        workspace.verify()
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_views_are_recreated_when_the_sql_changes(ws):
+    tamper(ws, "CREATE OR REPLACE VIEW sql_version AS SELECT 'older'; CREATE OR REPLACE VIEW events AS SELECT 1")
+    assert ws.query("FROM sql_version").iloc[0, 0] == views.sql_hash()
+    assert "event_day" in ws.query("FROM events")
+
+
+def test_holder_is_named(ws, monkeypatch):
+    script = "import duckdb, sys; held = duckdb.connect(sys.argv[1]); print(flush=True); input()"
+    with subprocess.Popen(
+        [sys.executable, "-c", script, ws.path], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+    ) as holder:
+        holder.stdout.readline()
+        monkeypatch.setenv("MSRECUR_WAIT", "0.2")
+        with pytest.raises(MsrecurError, match=rf"held by .*\(PID {holder.pid}\)"):
+            ws.trials()
+        holder.communicate(b"\n")
+
+
+def test_commands_at_once_take_turns(tmp_path):
+    commands = [[*COMMAND, "load", name, "--visits", DEMO["visits"]] for name in "abcd"]
+    started = [subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.DEVNULL) for command in commands]
+    assert [process.wait() for process in started] == [0] * 4
+    assert run_command("trials", "--format", "csv", cwd=tmp_path).stdout.count("732") == 4
+    assert run_command("verify", cwd=tmp_path).returncode == 0
+
+
+@pytest.mark.parametrize(
+    "sql",
+    [
+        "DELETE FROM ledger",
+        "CREATE TEMP TABLE x AS SELECT 1",
+        "SELECT 1; DROP VIEW events",
+        "COPY (SELECT 1) TO '{db}'",
+        "EXPLAIN ANALYZE COPY (SELECT 1) TO '{db}'",
+        "ATTACH '{folder}/other.duckdb'",
+        "SET enable_external_access = true",
+        "FROM read_text('{folder}/secret.csv')",
+        "FROM '{folder}/secret.csv'",
+        "SELECT (SELECT count(*) FROM read_blob('{db}'))",
+        "FROM query('FROM read_csv(''{folder}/secret.csv'')')",
+        "FROM glob('{folder}/*')",
+        "FROM checkpoint()",
+        "",
+    ],
+)
+def test_query_only_reads_the_database(ws, write, sql):
+    write("secret.csv", "a,b\n1,2\n")
+    before = {path: path.read_bytes() for path in ws.path.parent.iterdir()}
+    with pytest.raises(MsrecurError):
+        ws.query(sql.format(db=ws.path, folder=ws.path.parent))
+    assert {path: path.read_bytes() for path in ws.path.parent.iterdir()} == before
+    ws.load("t", visits=VISITS)  # the locks ended with the query
+    assert ws.query("WITH n AS (FROM assessments, range(2)) SELECT count(*) FROM n").iloc[0, 0] == 6
