@@ -17,7 +17,7 @@ Options that many commands share are listed once, here.
 | Option | Meaning |
 |---|---|
 | `--db FILE` | The database; else `$MSRECUR_DB`, else `./msrecur.duckdb`. The first write creates it |
-| `--format table\\|csv\\|json` | CSV and JSON are unrounded and have every column; a table leaves out empty and constant ones |
+| `--format table\\|csv\\|json` | CSV and JSON are unrounded and whole; a table omits empty or constant columns |
 | `--out FILE` | Write the table there. An ending of `.csv` or `.json` sets the format |
 """
 

@@ -1,6 +1,7 @@
 """The one exception and the one warning that users meet."""
 
 import difflib
+import inspect
 import warnings
 from collections.abc import Iterable
 
@@ -14,8 +15,12 @@ class MsrecurWarning(UserWarning):
 
 
 def warn(messages: Iterable[str]) -> None:
+    """Each warning points to the caller's own line."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith(("msrecur.", "contextlib")):
+        frame, level = frame.f_back, level + 1
     for message in messages:
-        warnings.warn(message, MsrecurWarning, stacklevel=3)
+        warnings.warn(message, MsrecurWarning, stacklevel=level)
 
 
 def unknown(what: str, given: object, choices: Iterable[object]) -> MsrecurError:

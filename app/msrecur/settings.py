@@ -27,10 +27,13 @@ def read_toml(path: str | Path) -> dict[str, Any]:
     text, _ = decode(read_bytes(Path(path), MAX_TOML_BYTES), str(path))
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\N{NO-BREAK SPACE}", " ")
     try:
-        return tomllib.loads(text)
+        keys = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         curly = " It has typographic quotes; use straight ones." if "“" in text or "”" in text else ""
         raise MsrecurError(f"{path} is not valid TOML: {error}.{curly}") from None
+    if not keys:
+        raise MsrecurError(f"{path} is empty.")
+    return keys
 
 
 def is_file_name(name: str | Path) -> bool:

@@ -414,6 +414,7 @@ class Workspace:
         resolved = resolve(definition, changes)
         with self._database.read() as connection:
             derivation = Derivation(connection, loads.find(connection, trial), resolved)
+            derivation.keep_search()
             yield derivation
             messages = derivation.load.caveats() + derivation.warnings()
         warn(messages)

@@ -75,7 +75,8 @@ def test_text_stays_text_in_spreadsheets(awkward, tmp_path):
     for path in folder.rglob("*.csv"):
         cells = pd.read_csv(path, header=None, dtype=str).stack()
         assert not cells[pd.to_numeric(cells, errors="coerce").isna()].str.match("[-=+@]").any(), path
-    assert set(awkward.load("again", events=folder / "data/events.csv", subjects=folder / "data/subjects.csv").arms) == {
+    again = awkward.load("again", events=folder / "data/events.csv", subjects=folder / "data/subjects.csv")
+    assert set(again.arms) == {
         "=1+1", '"); stop("ran', "-ünï\\",
     }  # fmt: skip
 

@@ -42,7 +42,7 @@ def test_s2_is_recovered(ws, tmp_path):
     assert len(common) > 10
     rows, columns = ((2 * common[end] - 4).astype(int) for end in ("from_state", "to_state"))
     assert list(common["estimate"]) == approx(list(truth[rows, columns]), abs=0.0004)
-    assert "7.5>6" in " ".join(run.warnings)
+    assert "poorly estimated: 7>5.5" in " ".join(run.warnings)  # an allowed jump whose true intensity is 0
     assert "phi = 0.0  # not estimated" in (tmp_path / "s.toml").read_text()
 
 

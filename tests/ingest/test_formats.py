@@ -5,6 +5,7 @@ import re
 import shutil
 
 import duckdb
+import openpyxl
 import pandas as pd
 import pytest
 from pytest import approx
@@ -58,11 +59,25 @@ def test_adam_with_carried_forward_rows(loaded, tmp_path):
 
 def test_workbook(loaded, tmp_path):
     book = exports.write_workbook(tmp_path / "trial.xlsx")
-    with pytest.raises(MsrecurError, match=r"sheets Notes, EDSS visits, .* --sheet visits=NAME"):
+    with pytest.raises(MsrecurError, match=r"sheets EDSS visits, .* --sheet visits=NAME"):
         loaded.load("t", visits=book)
     loaded.load("t", visits=book, subjects=book, relapses=book, sheets={"visits": "edss visits"})
     assert_same_as_demo(loaded, EVERYTHING)
     assert list(loaded.events("t")["source_row"]) == list(loaded.events("demo")["source_row"] + 2)
+
+
+def test_only_fitting_sheet_is_taken_and_its_errors_are_not_blanks(ws, tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Read me"])
+    sheet = book.create_sheet("Data")
+    for row in (["id", "day", "edss"], [1, 1, 3], [1, 85, "#REF!"], [1, 169, "=C2+1"], [1, 253, "#N/A"]):
+        sheet.append(row)
+    book.save(tmp_path / "v.xlsx")
+    problems = ws.load("t", visits=tmp_path / "v.xlsx", dry_run=True).problems
+    assert problems[["file", "row", "value"]].to_numpy().tolist() == [
+        ["v.xlsx [Data]", 3, "#REF!"],
+        ["v.xlsx [Data]", 4, "#UNCALCULATED"],
+    ]
 
 
 def test_parquet_and_dataframes(loaded, tmp_path):

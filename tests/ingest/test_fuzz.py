@@ -16,8 +16,10 @@ from tests.ingest.exports import write_xpt
 from tests.support import FIXTURES, THOROUGH, run_command
 
 TEXTS = {
-    "visits": "id,date,edss,scheduled,t25fw_1\na,2020-01-15,3.5,yes,5.5\na,2020-04-08,4.5,no,unable\nb,2020-02-03,6,yes,\n",
-    "subjects": "id,arm,randomization_date,withdrawal_day,baseline_edss,age\na,x,2020-01-15,90,3.25,40\nb,y,2020-02-03,,,50\n",
+    "visits": "id,date,edss,scheduled,t25fw_1\na,2020-01-15,3.5,yes,5.5\na,2020-04-08,4.5,no,unable\n"
+    "b,2020-02-03,6,yes,\n",
+    "subjects": "id,arm,randomization_date,withdrawal_day,baseline_edss,age\na,x,2020-01-15,90,3.25,40\n"
+    "b,y,2020-02-03,,,50\n",
     "relapses": "id,date,day\na,2020-03-01,47\n",
     "events": "id,start,stop,event,age\na,0,2.5,1,40\na,2.5,4,0,40\nb,0,1,0,50\n",
 }

@@ -116,6 +116,7 @@ def test_all_problems_come_at_once_and_nothing_is_stored(ws, write):
         ("id,day,t25fw\na,1,999\n", "up to 180 s"),
         ("id,day,edss,arm\na,1,3,x\na,85,3,y\n", "differs from the subject's value"),
         ("id,day,edss,arm\na,1,3,Placebo\nb,1,3,placebo\n", "only in case"),
+        ("id,day,edss,arm\na,1,3,Placebo\nb,1,3,\uff30lacebo.\n", "only in case"),
         ("id,day,edss,death_day\na,1,3,50\na,85,3,50\n", "after the subject's death"),
         ("id,date,edss\na,01/02/2020,3\na,03/05/2020,3\n", "--date-format"),
         ("id,date,edss\na,13/02/2020,3\na,02/14/2020,3\n", "--date-format"),

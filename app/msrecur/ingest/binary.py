@@ -14,10 +14,9 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from msrecur.errors import MsrecurError, unknown
+from msrecur.errors import MsrecurError
 from msrecur.ingest.cells import cell_text
-from msrecur.ingest.limits import MAX_BYTES, check_shape
-from msrecur.text import plain
+from msrecur.ingest.limits import MAX_BYTES, MAX_CELLS, check_shape, past_limit
 
 Rows = Iterable[Sequence[object]]
 
@@ -72,24 +71,6 @@ def convert(data: bytes, kind: str, name: str, role: str, sheet: str | None, enc
         return target.read_bytes(), answer["sheet"]
 
 
-def _workbook(path: Path, name: str, role: str, sheet: str | None) -> tuple[Rows, str]:
-    from python_calamine import CalamineWorkbook
-
-    with path.open("rb") as file:
-        book = CalamineWorkbook.from_filelike(file)
-    names = book.sheet_names
-    matches = [n for n in names if n == sheet] or [n for n in names if plain(n) == plain(sheet or role)]
-    if sheet and not matches:
-        raise unknown(f"sheet of {name}", sheet, names)
-    matches = matches or [n for n in names if book.get_sheet_by_name(n).height] or names
-    if len(matches) != 1:
-        raise MsrecurError(f"{name} has the sheets {', '.join(matches)}. Choose one with --sheet {role}=NAME.")
-    chosen = book.get_sheet_by_name(matches[0])
-    last_row, last_column = chosen.end or (0, 0)
-    check_shape(name, last_row, last_column + 1)
-    return chosen.to_python(skip_empty_area=False), matches[0]
-
-
 def _sas(path: Path, kind: str, name: str, encoding: str | None) -> Rows:
     import pyreadstat
 
@@ -139,8 +120,11 @@ def _main(folder: str, kind: str, name: str, role: str, sheet: str | None, encod
         resource.setrlimit(resource.RLIMIT_DATA, (MAX_MEMORY, MAX_MEMORY))
     source, target, chosen = Path(folder, "source"), Path(folder, "table.csv"), ""
     try:
+        rows: Rows
         if kind == "workbook":
-            rows, chosen = _workbook(source, name, role, sheet)
+            from msrecur.ingest.workbook import read_sheet
+
+            rows, chosen = read_sheet(source, name, role, sheet)
         else:
             rows = _parquet(source, name) if kind == "Parquet" else _sas(source, kind, name, encoding)
         with target.open("w", encoding="utf-8", errors="replace", newline="") as file:
@@ -154,6 +138,8 @@ def _main(folder: str, kind: str, name: str, role: str, sheet: str | None, encod
     except MemoryError:
         raise
     except Exception as error:
+        if "Cell limit exceeded" in str(error):
+            return {"error": str(past_limit(name, MAX_CELLS, "cells"))}
         return {"error": f"{name} is not a readable {kind} file: {str(error).replace(str(source), name)[:300]}"}
     return {"sheet": chosen}
 

@@ -8,7 +8,7 @@ from datetime import date
 
 from msrecur.text import unguard_formula
 
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\x1a"))
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
 _EXCEL_TEXT = re.compile(r'="([^"]*)"')
 
 
@@ -29,6 +29,7 @@ def clean(text: str) -> str:
     """Without stray spaces, invisible marks, and the wrappers that protect text from a spreadsheet."""
     if not text.isascii() or "\x1a" in text:
         text = unicodedata.normalize("NFC", text).translate(_INVISIBLE).replace("\N{NO-BREAK SPACE}", " ")
+        text = text.strip().strip("\u200c\u200d")  # inside a word, these joiners are part of its spelling
     text = text.strip()
     if text[:1] in ("=", "'"):
         wrapped = _EXCEL_TEXT.fullmatch(text)

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from msrecur.errors import MsrecurError
+from msrecur.errors import MsrecurError, counted
 from msrecur.ingest import limits
 from msrecur.ingest.cells import clean
 from msrecur.ingest.findings import Findings
@@ -123,7 +123,9 @@ class _Body:
     def _fitted(self, number: int, row: list[str]) -> list[str]:
         width = len(self.header)
         if any(map(clean, row[width:])) or (len(row) == 1 and clean(row[0])):
-            self._refuse(number, self.delimiter.join(row), f"has {len(row)} cells, but the header has {width}")
+            self._refuse(
+                number, self.delimiter.join(row), f"has {counted(len(row), 'cell')}, but the header has {width}"
+            )
         elif len(row) < width and any(map(clean, row)):
             self.short[number] = self.delimiter.join(row)
         return (row + [""] * width)[:width]

@@ -63,7 +63,7 @@ class Reader:
     def check_columns_were_found(self) -> None:
         for name, header in self.mapping.columns.items():
             tables = [table for table in self.tables if name in fields_of(table.role)]
-            if header and not any(table.header(header) for table in tables):
+            if header and not any(header in table.cells or table.header(header) for table in tables):
                 columns = dict.fromkeys(column for table in tables for column in table.cells.columns)
                 raise MsrecurError(f"No file has a column {header!r} for {name}. Columns: {listing(columns, 40)}.")
 

@@ -1,6 +1,7 @@
 """The subjects: who they are, and what the files say about each."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from datetime import date
 
@@ -157,13 +158,18 @@ class Subjects:
             table.note(f"not loaded as covariates, because they vary within a subject: {listing(varying, 30)}.")
 
 
+def _spelling(label: str) -> str:
+    """What is left of a label without the slips of typing it."""
+    return "".join(unicodedata.normalize("NFKC", label).casefold().split()).rstrip(".,;")
+
+
 def _arms(table: Table, header: str) -> pd.Series:
     arms = table.parse(header, str, object)
     spellings = arms.value_counts().index
-    commonest = {" ".join(arm.casefold().split()): arm for arm in spellings[::-1]}
+    commonest = {_spelling(arm): arm for arm in spellings[::-1]}
     for arm in spellings:
-        if (usual := commonest[" ".join(arm.casefold().split())]) != arm:
-            table.refuse(arms == arm, header, f"differs from the arm {usual!r} only in case or spacing")
+        if (usual := commonest[_spelling(arm)]) != arm:
+            table.refuse(arms == arm, header, f"differs from the arm {usual!r} only in case, spacing or a final mark")
     return arms
 
 
@@ -176,8 +182,8 @@ def _covariate(table: Table, header: str) -> pd.Series:
         return values.numbers(table, header)
     if is_mostly_numbers(present):
         table.note(f"{header} is mostly numbers, but was loaded as text because of {listing(map(repr, words), 3)}.")
-    if len({text.casefold() for text in present}) < len(present):
-        table.note(f"{header} has values that differ only in case; they are different levels.")
+    if len(set(map(_spelling, present))) < len(present):
+        table.note(f"{header} has values that differ only in case, spacing or a final mark; they are different levels.")
     for spelt in [text for text in texts if text and text.lower() in MISSING]:
         cells = counted(int((table.cells[header] == spelt).sum()), "cell")
         table.note(f"{spelt!r} in {header} was read as missing ({cells}); a mapping's codes can rename it.")

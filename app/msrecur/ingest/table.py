@@ -38,9 +38,7 @@ class Table:
 
     def header(self, name: str) -> str | None:
         """The column that goes by this name, whatever its case and spacing."""
-        matches = [h for h in self.cells.columns if h == name] or [
-            h for h in self.cells.columns if plain(h) == plain(name)
-        ]
+        matches = [header for header in self.cells.columns if plain(header) == plain(name)]
         if len(matches) > 1:
             raise MsrecurError(f"{self.name} has more than one column {name!r}: {listing(matches)}.")
         return str(matches[0]) if matches else None
@@ -50,19 +48,24 @@ class Table:
 
     def needed_header(self, name: str) -> str:
         """A column that the user named, by its header or by its field."""
-        header = self.header(name) or self.fields.get(name)
+        header = name if name in self.cells else self.header(name) or self.fields.get(name)
         if header is None:
             raise unknown(f"column of {self.name}", name, self.cells.columns)
         return header
 
     def assign_fields(self, fields: Mapping[str, str], own: Mapping[str, str], shared: Mapping[str, str]) -> None:
         """`own` columns must exist here; `shared` ones may be another file's. An empty name drops a field."""
-        chosen = {f: h for f, h in shared.items() if f in fields and (not h or self.header(h))} | dict(own)
+        chosen = {
+            f: h for f, h in shared.items() if f in fields and (not h or h in self.cells or self.header(h))
+        } | dict(own)
         self.fields = {f: self.needed_header(h) for f, h in chosen.items() if h}
         for name, aliases in fields.items():
-            found = [h for h in map(self.header, names_of(name, aliases)) if h and h not in self.fields.values()]
-            if found and name not in chosen:
+            headers = [] if name in chosen else map(self.header, names_of(name, aliases))
+            found = list(dict.fromkeys(h for h in headers if h and h not in self.fields.values()))
+            if found:
                 self.fields[name] = found[0]
+            if found[1:]:
+                self.note(f"{found[0]} was read as {name}, rather than {listing(found[1:])}; see --column.")
 
     def require(self, *alternatives: str) -> None:
         if not any(name in self.fields for name in alternatives):

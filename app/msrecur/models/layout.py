@@ -164,8 +164,8 @@ def _check_events(events_by_arm: pd.Series, arms: list[str]) -> None:
 
 
 def _treatment_columns(cohort: Cohort, rows: pd.DataFrame, split: bool) -> dict[str, Floats]:
-    treated = {
-        f"arm[{arm}]": (cohort.subjects["arm"] == arm).astype(float).reindex(rows["subject_no"]).to_numpy(np.float64)
+    treated: dict[str, Floats] = {
+        f"arm[{arm}]": np.asarray((cohort.subjects["arm"] == arm).reindex(rows["subject_no"]), np.float64)
         for arm in cohort.arms[1:]
     }
     if not split:

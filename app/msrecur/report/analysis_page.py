@@ -211,10 +211,8 @@ class _Report:
         rows = self.table(name)
         if rows.empty:
             return
-        cells = [
-            "not followed" if pd.isna(r.estimate) else f"{r.estimate:.3f} ({r.lower:.3f} to {r.upper:.3f}), {r.at_risk}"
-            for r in rows.itertuples()
-        ]
+        text = "{estimate:.3f} ({lower:.3f} to {upper:.3f}), {at_risk}"
+        cells = ["not followed" if pd.isna(r["estimate"]) else text.format_map(r.to_dict()) for _, r in rows.iterrows()]
         rows = rows.assign(cell=pd.Series(cells, rows.index).str.replace(" (nan to nan)", ""))
         self.page.table(_by_arm(rows, ["week" if rows["week"].notna().all() else "time"]), caption)
 

@@ -105,7 +105,7 @@ class Database:
                 f"{self.path} has format {stamps[0][0]!r}, from a newer release of msrecur; "
                 f"this one knows formats up to {formats()[-1]}. Upgrade msrecur."
             )
-        return bool(stamps[0][0] == formats()[-1]) and views.installed_hash(connection) == views.sql_hash()
+        return bool(stamps[0][0] == formats()[-1]) and views.are_current(connection)
 
     def _is_writable(self) -> bool:
         # The mode is checked too, because root may write to anything.

@@ -1,6 +1,7 @@
 """The ledger's chain, and every stored row against the entry that vouches for it."""
 
 import json
+import re
 from collections.abc import Iterator
 from contextlib import closing
 from typing import Any
@@ -70,14 +71,31 @@ def check_views(connection: Connection) -> Iterator[str]:
                 f"CREATE TABLE {table.name} ({', '.join(f'{ledger.quoted(c.name)} {c.type}' for c in table.columns)})"
             )
         views.install(fresh)
-        expected = dict(fresh.execute(_DEFINITIONS).fetchall())
-    stored = dict(connection.execute(_DEFINITIONS).fetchall())
+        expected = _definitions(fresh)
+    stored = _definitions(connection)
     for name, text in expected.items():
         if stored.get(name) != text:
             yield f"{'Altered' if name in stored else 'Removed'}: the {name}. To restore all views, drop sql_version."
     for name in stored.keys() - expected.keys():
         if name.startswith("macro"):  # one named after a built-in function would change what the views compute
             yield f"Added: the {name}."
+
+
+def _definitions(connection: Connection) -> dict[str, str]:
+    """DuckDB keeps the lists after EXCLUDE and REPLACE in no fixed order, so they are sorted."""
+
+    def ordered(text: str) -> str:
+        for match in reversed(list(re.finditer(r"(?:EXCLUDE|REPLACE) \(", text))):
+            items, depth, end = [""], 0, match.end()
+            while end < len(text) and (depth or text[end] != ")"):
+                depth += (text[end] in "([") - (text[end] in ")]")
+                items += [""] if text[end] == "," and not depth else []
+                items[-1] += text[end]
+                end += 1
+            text = text[: match.end()] + ", ".join(sorted(item.strip(", ") for item in items)) + text[end:]
+        return text
+
+    return {name: ordered(text) for name, text in connection.execute(_DEFINITIONS).fetchall()}
 
 
 def _contents(entry: Entry) -> dict[str, Any]:

@@ -19,14 +19,17 @@ def sql_hash() -> str:
     return hashlib.sha256(sql_text().encode()).hexdigest()
 
 
-def installed_hash(connection: duckdb.DuckDBPyConnection) -> str | None:
+def are_current(connection: duckdb.DuckDBPyConnection) -> bool:
+    """Another DuckDB may store the same SQL differently, which `verify` would take for a change."""
     try:
-        return str(connection.execute("FROM sql_version").fetchall()[0][0])
+        return connection.execute("FROM sql_version").fetchall() == [(sql_hash(), duckdb.__version__)]
     except duckdb.CatalogException:
-        return None
+        return False
 
 
 def install(connection: duckdb.DuckDBPyConnection) -> None:
     """Creating a view also binds it, so a view that no longer fits the tables fails here."""
     connection.execute(sql_text())
-    connection.execute(f"CREATE OR REPLACE VIEW sql_version AS SELECT '{sql_hash()}' AS sql_hash")
+    connection.execute(
+        f"CREATE OR REPLACE VIEW sql_version AS SELECT '{sql_hash()}' AS sql_hash, '{duckdb.__version__}' AS duckdb"
+    )

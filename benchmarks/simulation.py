@@ -1,0 +1,39 @@
+"""`simulate` against rpact, on two cores, and with a million replicates: python benchmarks/simulation.py
+
+Needs R with rpact. Our figures are for the whole command, start-up and storage included.
+"""
+
+import tempfile
+
+from measure import MSRECUR, cost, printed_numbers, report
+
+RPACT = """
+suppressMessages(library(rpact))
+trials <- function(count) getSimulationSurvival(
+  getDesignGroupSequential(kMax = 1, alpha = 0.025), lambda2 = 0.00057, hazardRatio = 0.7, directionUpper = FALSE,
+  accrualTime = c(0, 365), maxNumberOfSubjects = 1000, plannedEvents = 246,
+  dropoutRate1 = 0.087, dropoutRate2 = 0.087, dropoutTime = 365, maxNumberOfIterations = count, seed = 1)
+invisible(trials(10))
+cat(sum(system.time(trials(50000))[1:2]) / 50000, "\\n")
+"""
+
+
+def simulate(setup, replicates, workers):
+    with tempfile.TemporaryDirectory() as scratch:
+        options = [f"--replicates={replicates}", f"--workers={workers}", "--seed=1"]
+        return cost(*MSRECUR, "simulate", f"{setup}/PPMS/effect/hetero1", *options, cwd=scratch)
+
+
+for setup, replicates, most in (("S1", 400_000, 0.6), ("S2", 150_000, 2)):
+    simulate(setup, 1, 1)  # compiles the kernel, once for each installation
+    (rpact,) = printed_numbers("Rscript", "-e", RPACT)
+    one, two = simulate(setup, replicates, 1), simulate(setup, replicates, 2)
+    ours = one.cpu / replicates
+    figure = f"{ours / rpact:.2f} ({ours * 1e6:.0f} against {rpact * 1e6:.0f} µs a trial)"
+    report(f"{setup}: CPU over rpact's", figure, ours / rpact <= most, f"{most} or less")
+    report(
+        f"{setup}: speed on two cores over one", f"{one.wall / two.wall:.2f}", one.wall / two.wall >= 1.8, "1.8 or more"
+    )
+fewer, million = simulate("S1", 100_000, 2), simulate("S1", 1_000_000, 2)
+figure = f"{million.megabytes:.0f} MB ({fewer.megabytes:.0f} MB for a tenth of them)"
+report("Peak memory for a million replicates", figure, million.megabytes < 1024, "under 1 GB")
