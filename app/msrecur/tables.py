@@ -49,7 +49,13 @@ def as_text(table: pd.DataFrame) -> str:
         widest, to_right = max(widths), column.dtype.kind in "iuf"
         gaps = (" " * (widest - width) for width in widths)
         head, *padded = (gap + cell if to_right else cell + gap for cell, gap in zip(cells, gaps, strict=True))
-        columns.append([head, "-" * widest, *np.array(padded, dtype=object)[codes]])
+        columns.append(
+            [
+                head,
+                "-" * (min(widest, 40) if len(columns) + 1 == table.shape[1] else widest),
+                *np.array(padded, dtype=object)[codes],
+            ]
+        )
     return "".join("  ".join(line).rstrip() + "\n" for line in zip(*columns, strict=True))
 
 

@@ -251,7 +251,7 @@ class Workspace:
 
         scenarios, seed = resolve(scenario, set, grid), runner.checked_seed(seed, replicates)
         with self._runner(workers, scheduler, progress) as machine:
-            label = f"{scenarios[0].name} and {len(scenarios) - 1} more"
+            label = f"{len(scenarios)} scenarios, from {scenarios[0].name}"
             return self.show(machine.simulate(scenarios, replicates, seed, label))
 
     def resume(

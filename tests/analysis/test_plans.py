@@ -16,6 +16,7 @@ def test_defaults_and_stored_run(loaded):
     assert list(stored["model"]) == ["cox", "nb", "lwyy"]
     assert list(stored["ratio_type"]) == ["hazard ratio", "rate ratio", "rate ratio"]
     assert list(stored["se"]) == approx(list(r["se"][["cox", "nb", "lwyy"]]), abs=1e-5)
+    assert set(stored["definition"]) == {"intervals"}
     assert "The control arm is placebo, going by its name." in run.warnings
     assert len(run.table("events")) == from_r("tied")["event"].sum()
     assert all(len(run.table(name)) for name in run.tables if name != "idps")

@@ -46,6 +46,12 @@ def test_s2_is_recovered(ws, tmp_path):
     assert "phi = 0.0  # not estimated" in (tmp_path / "s.toml").read_text()
 
 
+def test_poor_fit_is_said(loaded):
+    # The demo's scores have rating noise, which a Markov chain takes for lasting change.
+    assert "fits poorly" in " ".join(loaded.calibrate("demo", arm="Placebo", setup="S2").warnings)
+    assert "fits poorly" not in " ".join(loaded.calibrate("demo", arm="Placebo", setup="S1").warnings)
+
+
 def test_multistate_fit_matches_msm(ws):
     ws.load("t", visits=from_r("panel"))
     fit, r = ws.calibrate("t", states="3:5.5", jumps=2).table(), from_r("panel_fit").sort_values(["from", "to"])

@@ -84,6 +84,14 @@ class ResolvedPlan:
             "analyses": [analysis.model_dump(mode="json") for analysis in self.analyses],
         }
 
+    def for_intervals(self) -> "ResolvedPlan":
+        """Ready-made intervals pass through the default definition, but must not go by its name."""
+        if list(self.definitions) != [DEFAULT]:
+            return self
+        keys = self.keys()
+        analyses = [analysis | {"definitions": []} for analysis in keys["analyses"]]
+        return ResolvedPlan(keys | {"definitions": {"intervals": keys["definitions"][DEFAULT]}, "analyses": analyses})
+
     def _completed(self, analysis: Analysis) -> Analysis:
         inherited = {key: getattr(self.plan, key) for key in {"adjust", "strata", "ties"} - analysis.model_fields_set}
         return analysis.model_copy(

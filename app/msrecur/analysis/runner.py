@@ -88,7 +88,9 @@ def compute(prepared: Prepared) -> tuple[dict[str, pd.DataFrame], list[str]]:
 
 def run(database: Database, trial: str, plan: ResolvedPlan) -> int:
     with database.read() as connection:
-        prepared = prepare(connection, loads.find(connection, trial), plan)
+        load = loads.find(connection, trial)
+        plan = plan.for_intervals() if load.kind == "events" else plan
+        prepared = prepare(connection, load, plan)
     described = [
         {
             "row_no": row_no,
@@ -98,14 +100,12 @@ def run(database: Database, trial: str, plan: ResolvedPlan) -> int:
         }
         for row_no, (label, e) in enumerate(prepared.endpoints.items(), start=1)
     ]
-    label = plan.plan.title or f"{', '.join(plan.analyses[0].models)} on {plan.described[0]}"
-    if prepared.load.kind == "events" and not plan.plan.title:
-        label = ", ".join(plan.analyses[0].models)
+    label = plan.plan.title or f"Analysis of {plan.described[0]} by {', '.join(plan.analyses[0].models)}"
     with database.write() as connection:
         definitions.save(connection, [definition.parameters() for definition in plan.definitions.values()])
         request = plan.keys() | {"control": prepared.control}
         number = runs.start(
-            connection, "analysis", label, request, load_id=prepared.load.load_id, tables={"run_definitions": described}
+            connection, "analysis", label, request, load_id=load.load_id, tables={"run_definitions": described}
         )
     with runs.recording_failure(database, number):
         tables, warnings = compute(prepared)

@@ -22,6 +22,7 @@ from msrecur.store.loads import Load
 from msrecur.text import printable
 
 _CHECK_SUBJECTS, _CHECK_SEED = 20_000, 1
+_MEANS = "mean events by day"
 _REMARKS = {
     "n": "not estimated: your choice",
     "effect": "not estimated: your assumption",
@@ -112,10 +113,15 @@ def calibrate(endpoint: Endpoint, visits: pd.DataFrame, request: dict[str, Any])
         remarks["effect"] += "; it acts on transitions, so see size simulate --target-ratio"
         parameters, notes = parameters + model.parameters, notes + model.notes
     scenario = build("calibrated", keys).changed(n=_CHECK_SUBJECTS, effect=1.0)
-    tables = {
-        "calibration_parameters": pd.DataFrame(parameters),
-        "calibration_checks": _checks(endpoint, visits, scenario),
-    }
+    checks = _checks(endpoint, visits, scenario)
+    last = checks[checks["measure"] == _MEANS].iloc[-1]
+    if abs(last["simulated"] - last["observed"]) > 2 * last["observed_se"]:
+        notes.append(
+            f"The scenario fits poorly: by day {last['level']:g} it gives {last['simulated']:.2f} events a subject, "
+            f"and the arm had {last['observed']:.2f} (SE {last['observed_se']:.2f}). Too many events make a trial "
+            "too small." + (" Try --setup S1, which fits the events themselves." if request["setup"] == "S2" else "")
+        )
+    tables = {"calibration_parameters": pd.DataFrame(parameters), "calibration_checks": checks}
     return Calibration(keys, remarks, {name: runs.numbered(rows) for name, rows in tables.items()}, notes)
 
 
@@ -155,7 +161,7 @@ def _checks(endpoint: Endpoint, visits: pd.DataFrame, scenario: Scenario) -> pd.
         for rows in (endpoint.cohort.intervals, simulated)
     )
     means = {"observed": seen["estimate"], "observed_se": seen["se"], "simulated": drawn["estimate"]}
-    parts = [pd.DataFrame({"measure": "mean events by day", "level": days} | means)]
+    parts = [pd.DataFrame({"measure": _MEANS, "level": days} | means)]
     if isinstance(scenario.trial, EdssTrial):
         states, tables = np.array(scenario.trial.states), replicate.tables()
         made = tables["visits"].merge(tables["subjects"]).rename(columns={"edss": "score"})

@@ -112,6 +112,7 @@ def _boxes(spreads: pd.DataFrame, names: dict[int, str], measures: dict[str, str
             height = -list(names).index(row["run"]) - (position - (len(models) - 1) / 2) * 0.2
             if np.ndim(row[measure]):
                 _box(panel, row[measure], height, canvas.marker(position if len(models) > 1 else 1))
+        panel.locator_params(axis="x", nbins=5)
         panel.set(xlabel=title, ylim=(0.4 - len(names), 0.6))
     axes[0].set_yticks(-np.arange(len(names)), [canvas.label(name, 28) for name in names.values()])
     return with_model_legend(figure) if len(models) > 1 else figure

@@ -51,9 +51,12 @@ def _draw(axes: Axes, rows: pd.DataFrame) -> None:
         .where(rows["role"].isin(_MARKED_DAYS))
         .mask(rows["event"].notna(), "event " + rows["event"].astype(str))
     )
-    for day, names in texts.dropna().groupby(rows["day"]):
-        axes.axvline(float(str(day)), color=canvas.GREY, linestyle=":", linewidth=0.9)
+    days = rows["day"][texts.notna()]
+    for day in days:
+        axes.axvline(day, color=canvas.GREY, linestyle=":", linewidth=0.9)
+    # Days too close for a label each share one.
+    for _, names in texts.dropna().groupby((days.diff() > 0.025 * (rows["day"].max() - rows["day"].min())).cumsum()):
         place: dict[str, Any] = {"rotation": 90, "ha": "right", "va": "top", "transform": axes.get_xaxis_transform()}
-        axes.text(float(str(day)), 1, ", ".join(names), fontsize=8.5, **place)
+        axes.text(days[names.index].min(), 1, "\n".join(names), fontsize=8.5, **place)
     low, high = axes.get_ylim()
     axes.set_ylim(low - 0.05 * (high - low), high + 0.4 * (high - low))

@@ -167,6 +167,10 @@ class Database:
             yield
         except duckdb.InterruptException:
             raise KeyboardInterrupt from None
+        except RuntimeError as error:
+            if str(error) != "Query interrupted":
+                raise
+            raise KeyboardInterrupt from None
         except (duckdb.Error, OSError) as error:
             raise MsrecurError(f"Cannot use the database {self.path}: {error}") from error
 
