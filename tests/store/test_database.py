@@ -118,7 +118,7 @@ def test_commands_at_once_take_turns(tmp_path):
     commands = [[*COMMAND, "load", name, "--visits", DEMO["visits"]] for name in "abcd"]
     started = [subprocess.Popen(command, cwd=tmp_path, stdout=subprocess.DEVNULL) for command in commands]
     assert [process.wait() for process in started] == [0] * 4
-    assert run_command("trials", "--format", "csv", cwd=tmp_path).stdout.count("732") == 4
+    assert run_command("trials", "--format", "csv", cwd=tmp_path).stdout.count(",732,") == 4
     assert run_command("verify", cwd=tmp_path).returncode == 0
 
 
