@@ -20,8 +20,10 @@ class Cost(NamedTuple):
     megabytes: float
 
 
-def cost(*command, cwd=None):
-    """CPU is user plus system time, over all threads."""
+def cost(*command, cwd=None, cores=None):
+    """CPU is user plus system time, over all threads. `cores` confines the process to so many."""
+    if cores:
+        command = ("taskset", "--cpu-list", ",".join(map(str, sorted(os.sched_getaffinity(0))[:cores])), *command)
     started = time.perf_counter()
     child = subprocess.Popen(list(map(str, command)), cwd=cwd, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
     messages = child.stderr.read()

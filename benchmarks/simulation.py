@@ -18,22 +18,20 @@ cat(sum(system.time(trials(50000))[1:2]) / 50000, "\\n")
 """
 
 
-def simulate(setup, replicates, workers):
+def simulate(setup, replicates, cores):
+    # Confined to its cores, or one worker would have the storing done for it on another.
     with tempfile.TemporaryDirectory() as scratch:
-        options = [f"--replicates={replicates}", f"--workers={workers}", "--seed=1"]
-        return cost(*MSRECUR, "simulate", f"{setup}/PPMS/effect/hetero1", *options, cwd=scratch)
+        options = [f"--replicates={replicates}", f"--workers={cores}", "--seed=1"]
+        return cost(*MSRECUR, "simulate", f"{setup}/PPMS/effect/hetero1", *options, cwd=scratch, cores=cores)
 
 
-for setup, replicates, most in (("S1", 400_000, 0.6), ("S2", 150_000, 2)):
+for setup, replicates, most in (("S1", 1_000_000, 0.6), ("S2", 200_000, 2)):
     simulate(setup, 1, 1)  # compiles the kernel, once for each installation
     (rpact,) = printed_numbers("Rscript", "-e", RPACT)
-    one, two = simulate(setup, replicates, 1), simulate(setup, replicates, 2)
-    ours = one.cpu / replicates
+    one, two, fewer = (simulate(setup, *size) for size in ((replicates, 1), (replicates, 2), (replicates // 10, 2)))
+    ours, speed_up = one.cpu / replicates, one.wall / two.wall
     figure = f"{ours / rpact:.2f} ({ours * 1e6:.0f} against {rpact * 1e6:.0f} µs a trial)"
     report(f"{setup}: CPU over rpact's", figure, ours / rpact <= most, f"{most} or less")
-    report(
-        f"{setup}: speed on two cores over one", f"{one.wall / two.wall:.2f}", one.wall / two.wall >= 1.8, "1.8 or more"
-    )
-fewer, million = simulate("S1", 100_000, 2), simulate("S1", 1_000_000, 2)
-figure = f"{million.megabytes:.0f} MB ({fewer.megabytes:.0f} MB for a tenth of them)"
-report("Peak memory for a million replicates", figure, million.megabytes < 1024, "under 1 GB")
+    report(f"{setup}: speed on two cores over one", f"{speed_up:.2f}", speed_up >= 1.8, "1.8 or more")
+    figure = f"{two.megabytes:.0f} MB ({fewer.megabytes:.0f} MB for a tenth of them)"
+    report(f"{setup}: peak memory for {replicates:,} replicates", figure, two.megabytes < 1024, "under 1 GB")

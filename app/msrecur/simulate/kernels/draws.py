@@ -8,6 +8,7 @@ which numpy's sequential generators do not allow.
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from msrecur.simulate.kernels import Design, Floats, Ints, compiled
 
@@ -45,50 +46,66 @@ def exponential(stream: np.uint64, position: int) -> float:
 
 
 @compiled
-def frailty(stream: np.uint64, phi: float) -> float:
-    """Gamma with mean 1 and variance phi (Marsaglia and Tsang 2000)."""
+def frailties(streams: NDArray[np.uint64], phi: float) -> Floats:
+    """Gamma with mean 1 and variance phi (Marsaglia and Tsang 2000), one for each stream."""
+    n = len(streams)
+    drawn = np.ones(n)
     if phi < 1e-12:
-        return 1.0
+        return drawn
     if phi == 1:
-        return exponential(stream, FRAILTY)
-    shape, factor = 1 / phi, phi
-    if shape < 1:
-        shape, factor = shape + 1, phi * uniform(stream, FRAILTY) ** phi
-    mode = shape - 1 / 3
-    position = FRAILTY + 1
-    while True:
-        x, y, u = (
-            2 * uniform(stream, position) - 1,
-            2 * uniform(stream, position + 1) - 1,
-            uniform(stream, position + 2),
-        )
-        position += 3
-        radius = x * x + y * y
-        if radius < 1:
-            normal = x * math.sqrt(-2 * math.log(radius) / radius)
-            cube = (1 + normal / math.sqrt(9 * mode)) ** 3
-            if cube > 0 and (
-                u < 1 - 0.0331 * normal**4 or math.log(u) < normal**2 / 2 + mode * (1 - cube + math.log(cube))
-            ):
-                return factor * mode * cube
+        for subject in range(n):
+            drawn[subject] = exponential(streams[subject], FRAILTY)
+        return drawn
+    mode = (1 / phi if phi < 1 else 1 / phi + 1) - 1 / 3
+    # All subjects try together, and the rejected try again: short loops without branches are much the faster.
+    waiting, doubtful = np.arange(n), np.empty(n, np.int64)
+    normals, radii, chances, cubes = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
+    trying, accepted, count, position = streams.copy(), np.empty(n, np.bool_), n, FRAILTY + 1
+    while count:
+        for i in range(count):
+            x, y = 2 * uniform(trying[i], position) - 1, 2 * uniform(trying[i], position + 1) - 1
+            normals[i], radii[i], chances[i] = x, x * x + y * y, uniform(trying[i], position + 2)
+        for i in range(count):
+            cubes[i] = math.log(radii[i])
+        for i in range(count):
+            normals[i] *= math.sqrt(-2 * cubes[i] / radii[i])
+            cubes[i] = (1 + normals[i] / math.sqrt(9 * mode)) ** 3
+        doubts = 0
+        for i in range(count):
+            accepted[i] = (radii[i] < 1) & (cubes[i] > 0)
+            doubtful[doubts] = i
+            doubts += accepted[i] & (chances[i] >= 1 - 0.0331 * normals[i] ** 4)
+        for i in doubtful[:doubts]:
+            accepted[i] = math.log(chances[i]) < normals[i] ** 2 / 2 + mode * (1 - cubes[i] + math.log(cubes[i]))
+        left = 0
+        for i in range(count):
+            drawn[waiting[i]] = cubes[i]
+            waiting[left], trying[left] = waiting[i], trying[i]
+            left += not accepted[i]
+        count, position = left, position + 3
+    for subject in range(n):
+        drawn[subject] *= (phi if phi < 1 else phi * uniform(streams[subject], FRAILTY) ** phi) * mode
+    return drawn
 
 
 @compiled
 def subjects(design: Design, trial_stream: np.uint64) -> tuple[Ints, Floats, Floats, Floats]:
     """Each subject's arm (in permuted blocks), day of entry, time to dropout and frailty."""
     n = design.n
-    arm, entry, dropout, frailties = np.empty(n, np.int64), np.empty(n), np.empty(n), np.empty(n)
-    places = treated_places = 0
+    streams, arm, entry = np.empty(n, np.uint64), np.empty(n, np.int64), np.empty(n)
+    dropout, chances = np.empty(n), np.empty(n)
     for subject in range(n):
-        stream = bits_at(trial_stream, subject)
-        if places == 0:
-            places, treated_places = design.block, design.treated_in_block
-        arm[subject] = uniform(stream, ARM) * places < treated_places
-        places, treated_places = places - 1, treated_places - arm[subject]
+        streams[subject] = stream = bits_at(trial_stream, subject)
         entry[subject] = uniform(stream, ENTRY) * design.recruitment_days
-        dropout[subject] = exponential(stream, DROPOUT) / design.dropout_rate
-        frailties[subject] = frailty(stream, design.phi)
-    return arm, entry, dropout, frailties
+        dropout[subject], chances[subject] = uniform(stream, DROPOUT), uniform(stream, ARM)
+    for subject in range(n):
+        dropout[subject] = -math.log(dropout[subject]) / design.dropout_rate
+    for first in range(0, n, design.block):
+        treated_places = design.treated_in_block
+        for subject in range(first, min(first + design.block, n)):
+            arm[subject] = chances[subject] * (first + design.block - subject) < treated_places
+            treated_places -= arm[subject]
+    return arm, entry, dropout, frailties(streams, design.phi)
 
 
 @compiled

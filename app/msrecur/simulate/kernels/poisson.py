@@ -1,5 +1,7 @@
 """S1: a mixed Poisson process with cumulative intensity frailty * eta * t^nu * effect^arm."""
 
+import math
+
 import numpy as np
 
 from msrecur.simulate.kernels import (
@@ -13,7 +15,7 @@ from msrecur.simulate.kernels import (
     Trial,
     compiled,
 )
-from msrecur.simulate.kernels.draws import PROCESS, bits_at, exponential, kth_smallest, subjects
+from msrecur.simulate.kernels.draws import PROCESS, bits_at, exponential, kth_smallest, subjects, uniform
 
 MAX_EVENTS_A_SUBJECT = 200
 
@@ -23,20 +25,26 @@ def simulate(design: Design, eta: float, nu: float, trial_stream: np.uint64, hor
     """`horizon` is a guess at the latest closure. It saves work, and cannot change the trial."""
     n = design.n
     arm, entry, dropout, rates = subjects(design, trial_stream)
-    # The time of the first event, raised to the power nu.
-    arrivals, firsts, calendar = np.empty(n), np.empty(n), np.empty(n)
+    # The time of the next event, raised to the power nu.
+    arrivals, firsts, calendar, early = np.empty(n), np.empty(n), np.empty(n), np.empty(n, np.int64)
     for subject in range(n):
         rates[subject] *= eta * (design.effect if arm[subject] else 1.0)
-        arrivals[subject] = exponential(bits_at(trial_stream, subject), PROCESS) / rates[subject]
+        arrivals[subject] = uniform(bits_at(trial_stream, subject), PROCESS)
+    for subject in range(n):
+        arrivals[subject] = -math.log(arrivals[subject]) / rates[subject]
 
     closure = float(design.last_day)
     horizon = horizon if design.design == EVENT_DRIVEN else closure
     while True:
-        reach, seen = horizon**nu * (1 + 1e-9), 0
+        # Only those whose first event may come in time are listed, and cost a power function.
+        reach, listed, seen = horizon**nu * (1 + 1e-9), 0, 0
         for subject in range(n):
-            firsts[subject] = arrivals[subject] ** (1 / nu) if arrivals[subject] <= reach else np.inf
+            early[listed] = subject
+            listed += arrivals[subject] <= reach
+        for subject in early[:listed]:
+            firsts[subject] = arrivals[subject] ** (1 / nu)
             calendar[seen] = entry[subject] + firsts[subject]
-            seen += firsts[subject] <= dropout[subject] and firsts[subject] < np.inf
+            seen += (firsts[subject] <= dropout[subject]) & (firsts[subject] < np.inf)
         if design.design == EVENT_DRIVEN:
             closure = kth_smallest(calendar, seen, design.first_events)
         if closure <= horizon:
@@ -47,13 +55,13 @@ def simulate(design: Design, eta: float, nu: float, trial_stream: np.uint64, hor
     if closure == np.inf or (design.design == EVENT_DRIVEN and closure <= design.recruitment_days):
         return Trial(NEVER_REACHED if closure == np.inf else REACHED_EARLY, np.nan, np.nan, arm, end, counts, times)
     duration = entry.max() + closure if design.design == TIME_FIXED else closure
-    total = 0
     for subject in range(n):
+        end[subject] = min(dropout[subject], closure if design.design == TIME_FIXED else closure - entry[subject])
+    total, reach = 0, closure**nu * (1 + 1e-9)
+    for subject in early[:listed]:
         time = firsts[subject]
-        open_for = closure if design.design == TIME_FIXED else closure - entry[subject]
         if design.design == EVENT_DRIVEN and entry[subject] + time == closure:
-            open_for = time  # the event that closes the trial counts, however the subtraction rounds
-        end[subject] = min(dropout[subject], open_for)
+            end[subject] = min(dropout[subject], time)  # the closing event counts, however the subtraction rounds
         while time <= end[subject]:
             if total == len(times):
                 if total > MAX_EVENTS_A_SUBJECT * n:
