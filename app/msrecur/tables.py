@@ -41,7 +41,7 @@ def formatted(column: pd.Series, text: Callable[[str], str] = printable) -> tupl
 
 
 def as_text(table: pd.DataFrame) -> str:
-    columns = []
+    columns: list[list[str]] = []
     for name, column in table.items():
         cells, codes = formatted(column)
         cells = [printable(str(name)), *cells]

@@ -60,7 +60,7 @@ def test_any_change_to_any_table_is_named(full, full_file, table):
     [
         (
             "UPDATE estimates SET se = nextafter(se, 9) WHERE run = 2",
-            "Altered: se in estimates, ledger entry 7 (run 2, ended).",
+            "Altered: se in estimates, ledger entry 8 (run 2, ended).",
         ),
         ("DELETE FROM ledger WHERE entry = 3", "Removed: ledger entry 3."),
         ("DROP TABLE relapses", "Removed or renamed: the table relapses"),
