@@ -99,6 +99,19 @@ def test_search_finds_the_saving_of_the_thesis(ws):
     assert list(sizes["type_1_error"]) == approx([0.05] * 4, abs=4 * math.sqrt(0.0475 / 10_000))
     assert (sizes["subjects_lower"] < sizes["subjects"]).all() and (sizes["subjects"] < sizes["subjects_upper"]).all()
     assert ws.show("last").run == run.run
+    assert run.warnings == []
+
+
+def test_event_driven_search_states_the_share_that_closes_a_trial(ws):
+    sizes = ws.size_simulate(S1, {"design": "event-driven"}, replicates=300, seed=2019).table()
+    assert sizes["design"].str.contains("closing when 24.6% of the subjects").all()  # 246 of 1000
+
+
+def test_a_model_that_breaks_its_level_is_named(ws):
+    # The thesis: with phi = 1, Andersen-Gill rejects about 9% of trials without an effect, and the others 5%.
+    run = ws.size_simulate("S1/PPMS/effect/hetero2", {"closure_day": 1000}, replicates=4000, seed=2019)
+    (warning,) = run.warnings
+    assert "ag has a type I error" in warning
 
 
 def test_target_ratio_is_not_the_effect(ws):

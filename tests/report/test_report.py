@@ -81,7 +81,8 @@ def test_simulation(ws, tmp_path):
 
 def test_design(loaded, tmp_path):
     search = loaded.size_simulate("S1/PPMS/effect/homo", replicates=300, seed=1)
-    assert "subjects than Cox" in report(search, loaded, tmp_path).prose
+    prose = report(search, loaded, tmp_path).prose
+    assert "subjects than Cox" in prose and "first_events" in prose and "follow_up_days" not in prose
     assert list(report(loaded.size("nb", ratio=0.7, rate=0.2, phi=0, years=2), loaded, tmp_path).figures) == [
         "power-curves"
     ]

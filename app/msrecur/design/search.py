@@ -110,9 +110,15 @@ class _Steps:
                 self.notes.append(
                     f"{model} failed in {effect['failed']} trials of {size} subjects; they count as misses."
                 )
+            if null["rejection_rate"] > scenario.trial.alpha + 4 * null["rejection_rate_mcse"]:
+                self.notes.append(
+                    f"{name}: {model} has a type I error of {null['rejection_rate']:.1%}, above alpha. "
+                    "Its size is no valid design."
+                )
             treated = size * scenario.trial.allocation[0] // sum(scenario.trial.allocation)
             row = {"scenario": name, "model": model, "subjects": size, "treated": treated, "control": size - treated}
-            row |= {"unrounded": exact[m], "design": scenario.design_in_words(), "effect": scenario.trial.effect}
+            row |= {"unrounded": exact[m], "effect": scenario.trial.effect}
+            row |= {"design": scenario.design_in_words(any_size=True)}
             lower, upper = np.nanquantile(resampled[:, m], [0.025, 0.975])
             row |= {"subjects_lower": math.floor(lower), "subjects_upper": max(size, math.ceil(min(upper, 1e9)))}
             if model != "cox":

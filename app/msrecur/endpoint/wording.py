@@ -101,10 +101,10 @@ def _reference(rule: Rule) -> str:
     text = f"The first reference was the baseline; after each event it became {moved}."
     side, other = ("lower", "below") if rule.events_are_rises else ("higher", "above")
     if rule.reference == "roving":
-        text += f" It also moved to a {side} score that had held unchanged for {rule.roving_days} days."
+        text += f" The reference also moved to a {side} score that had held unchanged for {rule.roving_days} days."
     if rule.rebaseline_after_relapse:
         text += (
-            f" After a relapse it became the first score more than {rule.relapse_window_days} days later, "
+            f" After a relapse the reference became the first score more than {rule.relapse_window_days} days later, "
             f"but never went {other} its value before the relapse."
         )
     if rule.weighted:

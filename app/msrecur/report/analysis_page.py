@@ -127,7 +127,7 @@ class _Report:
         if rows.empty:
             return
         self.page.heading("Subgroups")
-        self.page.text("Subgroups are exploratory: with few events in each, their estimates differ by chance alone.")
+        self.page.text("Subgroups are exploratory: with few events in each, estimates can differ by chance alone.")
         self.forest("subgroups", rows, "LWYY in each subgroup, unadjusted.", "analysis")
         self.sentences(rows, "analysis")
         means, differences = self.table("mean-function"), self.table("mean-difference")

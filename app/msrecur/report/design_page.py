@@ -10,6 +10,7 @@ from msrecur.models.catalogue import MODELS
 from msrecur.report import canvas
 from msrecur.report.page import Page
 from msrecur.results import Run
+from msrecur.simulate.scenario import keys_in_use
 
 _SIZES = [
     "model",
@@ -48,7 +49,7 @@ def _add_size(page: Page, run: Run) -> None:
         caption = f"{scenario}. Power, type I error and duration (days) are from fresh trials of that size."
         page.table(rows[_SIZES], caption if is_simulated else "")
     page.heading("Assumptions")
-    assumed = next(iter(run.request["scenarios"].values())) if is_simulated else run.request
+    assumed = keys_in_use(next(iter(run.request["scenarios"].values()))) if is_simulated else run.request
     page.table(
         _keys(assumed),
         "Of the first scenario, before the search set its size, closure and effect." if is_simulated else "",
@@ -56,8 +57,14 @@ def _add_size(page: Page, run: Run) -> None:
 
 
 def _keys(keys: dict[str, object]) -> pd.DataFrame:
-    shown = [(key, str(value)) for key, value in keys.items() if value not in (None, []) and key != "intensities"]
+    shown = [(key, _short(value)) for key, value in keys.items() if value not in (None, []) and key != "intensities"]
     return pd.DataFrame(shown, columns=["key", "value"])
+
+
+def _short(value: object) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_short, value))}]"
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
 def _power_curves(points: pd.DataFrame, target: float) -> Figure:

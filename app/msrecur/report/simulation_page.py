@@ -46,9 +46,8 @@ def add_simulation(page: Page, run: Run) -> None:
     if "comparison" in run.tables:
         comparison = run.table("comparison")
         page.heading("Beside the thesis")
-        page.text(
-            f"{(comparison['verdict'] == 'agrees').sum()} figures agree with Bühler (2019), within Monte Carlo error."
-        )
+        agree, differ = ((comparison["verdict"] == verdict).sum() for verdict in ("agrees", "DIFFERS"))
+        page.text(f"{agree} of {agree + differ} figures agree with Bühler (2019), within Monte Carlo error.")
         page.table(comparison[comparison["verdict"] == "DIFFERS"], "Those that differ.")
     page.heading("Estimates, standard errors and trials")
     page.text("A box spans the quartiles, with the median; its whiskers reach from 2.5% to 97.5%.")

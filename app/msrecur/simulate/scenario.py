@@ -126,10 +126,11 @@ class Scenario:
     def changed(self, **changes: Any) -> "Scenario":
         return build(labelled(self.name, changes), _overlay(self.keys(), changes))
 
-    def design_in_words(self) -> str:
+    def design_in_words(self, any_size: bool = False) -> str:
         trial = self.trial
+        by_share = f"closing when {trial.first_events / trial.n:.1%} of the subjects have had a first event"
         end = {
-            "event-driven": f"closing at first event number {trial.first_events}",
+            "event-driven": by_share if any_size else f"closing at first event number {trial.first_events}",
             "time-fixed": f"each followed for {trial.follow_up_days} days",
             "closure-day": f"closing on day {trial.closure_day}",
         }[trial.design]
@@ -170,6 +171,13 @@ def build(name: str, keys: Mapping[str, Any], folder: Path = Path()) -> Scenario
     if "timing" not in rule.model_fields_set:
         rule = rule.model_copy(update={"timing": "confirmation"})
     return Scenario(name, trial, rule)
+
+
+def keys_in_use(keys: Mapping[str, Any]) -> Keys:
+    """Without those that the design, or a list of visit shifts, leaves idle."""
+    idle = {key for key, design in _DESIGN_KEYS.items() if design != keys["design"]}
+    idle |= {"visit_shift_df", "visit_shift_noncentrality"} if "visit_shift_probabilities" in keys else set()
+    return {key: value for key, value in keys.items() if key not in idle}
 
 
 def kernel_rule(definition: Definition) -> Rule:
