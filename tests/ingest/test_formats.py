@@ -51,6 +51,21 @@ def test_sdtm_asks_where_it_cannot_tell(ws, write):
     assert json.loads(ws.query("SELECT mapping FROM loads")["mapping"][0])["visit_labels"] == {"phone": "unscheduled"}
 
 
+def test_slips_in_a_code_lose_no_score_and_other_tests_are_named(ws, write):
+    codes = ["EDSS", "edss.", "\uff25\uff24\uff33\uff33", "EDSS0102"]
+    rows = "".join(f"a,{day},{code},3\n" for day, code in enumerate(codes, start=1))
+    summary = ws.load("t", visits=write("long.csv", "id,day,PARAMCD,AVAL\n" + rows))
+    assert list(ws.query("SELECT day FROM visit_scores ORDER BY day")["day"]) == [1, 2, 3]
+    assert "other tests, which were not read: EDSS0102." in str(summary)
+
+
+def test_a_study_with_nobody_randomised_says_so(ws, write):
+    write("s/dm.csv", "USUBJID,ARM,RFSTDTC\n1,,2020-01-01\n")
+    qs = write("s/qs.csv", "USUBJID,QSTESTCD,QSSTRESN,QSDTC\n1,EDSS0101,3,2020-01-01\n")
+    with pytest.raises(MsrecurError, match=r"no subject to load \(1 skipped: screen failure, or not assigned"):
+        ws.load("t", sdtm=qs.parent)
+
+
 def test_adam_with_carried_forward_rows(loaded, tmp_path):
     summary = loaded.load("t", adam=exports.write_adam(tmp_path / "adam"))
     assert_same_as_demo(loaded, "cdpw12")

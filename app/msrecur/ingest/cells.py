@@ -35,3 +35,8 @@ def clean(text: str) -> str:
         wrapped = _EXCEL_TEXT.fullmatch(text)
         return wrapped[1] if wrapped else unguard_formula(text)
     return text
+
+
+def spelling(label: str) -> str:
+    """What is left of a label without the slips of typing it."""
+    return "".join(unicodedata.normalize("NFKC", label).casefold().split()).rstrip(".,;") or label

@@ -54,6 +54,9 @@ class Reader:
 
     def leave_out(self, subjects: Table, reason: str) -> None:
         """Skip, in every other table, the rows of subjects whose own rows were all skipped."""
+        if subjects.cells.empty:
+            why = "; ".join(f"{count:,} skipped: {reason}" for reason, count in subjects.skipped.items())
+            raise MsrecurError(f"{subjects.name} has no subject to load ({why or 'it has no rows'}).")
         header = subjects.fields["subject_id"]
         gone = set(subjects.cells[header].cat.categories) - set(subjects.distinct(header)) - {""}
         for table in self.tables:

@@ -1,7 +1,6 @@
 """The subjects: who they are, and what the files say about each."""
 
 import re
-import unicodedata
 from collections.abc import Iterator
 from datetime import date
 
@@ -10,6 +9,7 @@ import pandas as pd
 
 from msrecur.errors import counted, listing
 from msrecur.ingest import values
+from msrecur.ingest.cells import spelling
 from msrecur.ingest.columns import SUBJECT_FIELDS
 from msrecur.ingest.dates import dates
 from msrecur.ingest.table import MISSING, Table
@@ -158,17 +158,12 @@ class Subjects:
             table.note(f"not loaded as covariates, because they vary within a subject: {listing(varying, 30)}.")
 
 
-def _spelling(label: str) -> str:
-    """What is left of a label without the slips of typing it."""
-    return "".join(unicodedata.normalize("NFKC", label).casefold().split()).rstrip(".,;")
-
-
 def _arms(table: Table, header: str) -> pd.Series:
     arms = table.parse(header, str, object)
     spellings = arms.value_counts().index
-    commonest = {_spelling(arm): arm for arm in spellings[::-1]}
+    commonest = {spelling(arm): arm for arm in spellings[::-1]}
     for arm in spellings:
-        if (usual := commonest[_spelling(arm)]) != arm:
+        if (usual := commonest[spelling(arm)]) != arm:
             table.refuse(arms == arm, header, f"differs from the arm {usual!r} only in case, spacing or a final mark")
     return arms
 
@@ -182,7 +177,7 @@ def _covariate(table: Table, header: str) -> pd.Series:
         return values.numbers(table, header)
     if is_mostly_numbers(present):
         table.note(f"{header} is mostly numbers, but was loaded as text because of {listing(map(repr, words), 3)}.")
-    if len(set(map(_spelling, present))) < len(present):
+    if len(set(map(spelling, present))) < len(present):
         table.note(f"{header} has values that differ only in case, spacing or a final mark; they are different levels.")
     for spelt in [text for text in texts if text and text.lower() in MISSING]:
         cells = counted(int((table.cells[header] == spelt).sum()), "cell")

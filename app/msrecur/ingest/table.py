@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from msrecur.errors import MsrecurError, listing, unknown
+from msrecur.ingest.cells import spelling
 from msrecur.ingest.columns import names_of
 from msrecur.ingest.findings import Findings
 from msrecur.text import plain
@@ -92,8 +93,8 @@ class Table:
         return self.each(header, lambda text: text.lower() in MISSING, bool)
 
     def is_any_of(self, header: str, values: Sequence[str]) -> pd.Series:
-        wanted = {value.casefold() for value in values}
-        return self.each(header, lambda text: text.casefold() in wanted, bool)
+        wanted = set(map(spelling, values))
+        return self.each(header, lambda text: spelling(text) in wanted, bool)
 
     def parse(self, header: str, parser: Callable[[str], Any], dtype: Any = float) -> pd.Series:
         """Values by row. Blank cells give NaN, and so do bad ones, which are reported."""

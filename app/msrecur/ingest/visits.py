@@ -70,7 +70,11 @@ def _spread_tests(table: Table, mapping: Mapping) -> None:
             f"{table.name} has no test that msrecur knows. It has {listing(table.distinct(table.fields['test']), 30)}; "
             'name yours in a mapping, as [tests] edss = "CODE".'
         )
-    table.skip(~pd.DataFrame(found).any(axis=1), "another test")
+    others = ~pd.DataFrame(found).any(axis=1)
+    if others.any():
+        codes = table.text(table.fields["test"])[others].unique()
+        table.note(f"other tests, which were not read: {listing(sorted(code or '(blank)' for code in codes), 30)}.")
+    table.skip(others, "another test")
     for measure, rows in found.items():
         texts = table.text(header)
         reason = table.first_header(["FTREASND", "REASND"])
