@@ -22,6 +22,11 @@ def test_defaults_and_stored_run(loaded):
     assert all(len(run.table(name)) for name in run.tables if name != "idps")
 
 
+@pytest.mark.parametrize(("models", "warns"), [(["cox"], False), (["cox", "lwyy"], True)])
+def test_recurrent_models_of_a_milestone_get_a_warning(loaded, models, warns):
+    assert ("edss6 is a milestone" in " ".join(loaded.analyze("demo", "edss6", models=models).warnings)) == warns
+
+
 def test_chapter_5(loaded):
     estimates = loaded.analyze("demo", plan="chapter5").table()
     assert set(estimates["status"]) == {"ok"}

@@ -73,7 +73,7 @@ def compute(prepared: Prepared) -> tuple[dict[str, pd.DataFrame], list[str]]:
         fit(cohort, model, analysis).assign(analysis=analysis.name, definition=label)
         for analysis, label, model, cohort in prepared.fits()
     ]
-    statistics, warnings = [], list(prepared.warnings)
+    statistics, warnings = [], prepared.warnings + _milestone_warnings(prepared)
     for label in prepared.plan.described:
         description = Description(prepared.endpoints[label], prepared.plan.plan)
         for name in STATISTICS:
@@ -84,6 +84,15 @@ def compute(prepared: Prepared) -> tuple[dict[str, pd.DataFrame], list[str]]:
     tables = {"estimates": runs.numbered(_stacked(estimates)), "descriptives": runs.numbered(_stacked(statistics))}
     used = [_used(label, endpoint) for label, endpoint in prepared.endpoints.items()]
     return tables | {name: _stacked([parts[name] for parts in used]) for name in used[0]}, warnings
+
+
+def _milestone_warnings(prepared: Prepared) -> list[str]:
+    recurrent = [label for a in prepared.plan.analyses if set(a.models) - {"cox"} for label in a.definitions]
+    return [
+        f"{label} is a milestone, reached once: read cox. Recurrent-event models count the time after it as at risk."
+        for label in dict.fromkeys(recurrent)
+        if [bool(rule.milestone) for rule in prepared.endpoints[label].definition.rules.values()] == [True]
+    ]
 
 
 def run(database: Database, trial: str, plan: ResolvedPlan) -> int:
