@@ -8,8 +8,9 @@ demo: $(READY)
 	$(BIN)/msrecur demo
 	@echo "To put msrecur on your PATH: . $(BIN)/activate"
 
+# The two workers fill two cores already, and BLAS threads would only spin.
 test: $(READY)
-	$(BIN)/pytest -q -n 2
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: $(READY)
 	$(BIN)/ruff check .
