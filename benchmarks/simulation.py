@@ -3,10 +3,12 @@
 Needs R with rpact. Our figures are for the whole command, start-up and storage included.
 """
 
+import statistics
 import tempfile
 
-from measure import MSRECUR, cost, printed_numbers, report
+from measure import MSRECUR, cost, median, printed_numbers, report
 
+REPEATS = 3
 RPACT = """
 suppressMessages(library(rpact))
 trials <- function(count) getSimulationSurvival(
@@ -27,8 +29,14 @@ def simulate(setup, replicates, cores):
 
 for setup, replicates, most in (("S1", 1_000_000, 0.6), ("S2", 200_000, 2)):
     simulate(setup, 1, 1)  # compiles the kernel, once for each installation
-    (rpact,) = printed_numbers("Rscript", "-e", RPACT)
-    one, two, fewer = (simulate(setup, *size) for size in ((replicates, 1), (replicates, 2), (replicates // 10, 2)))
+    # The three take turns, so that a slow spell of the machine falls on all of them.
+    rounds = [
+        (printed_numbers("Rscript", "-e", RPACT)[0], simulate(setup, replicates, 1), simulate(setup, replicates, 2))
+        for _ in range(REPEATS)
+    ]
+    peers, ones, twos = zip(*rounds, strict=True)
+    rpact, one, two = statistics.median(peers), median(ones), median(twos)
+    fewer = simulate(setup, replicates // 10, 2)
     ours, speed_up = one.cpu / replicates, one.wall / two.wall
     figure = f"{ours / rpact:.2f} ({ours * 1e6:.0f} against {rpact * 1e6:.0f} µs a trial)"
     report(f"{setup}: CPU over rpact's", figure, ours / rpact <= most, f"{most} or less")
