@@ -23,6 +23,13 @@ class Settings(BaseModel):
 S = TypeVar("S", bound=Settings)
 
 
+def raise_first(faults: Mapping[str, bool]) -> None:
+    """For a validator: each key is a message, and its value whether that fault is there."""
+    for message, holds in faults.items():
+        if holds:
+            raise ValueError(message)
+
+
 def read_toml(path: str | Path) -> dict[str, Any]:
     text, _ = decode(read_bytes(Path(path), MAX_TOML_BYTES), str(path))
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\N{NO-BREAK SPACE}", " ")

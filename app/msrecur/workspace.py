@@ -328,11 +328,8 @@ class Workspace:
 
         scenarios, seed = resolve(scenario, set, grid), runner.checked_seed(seed, replicates)
         told = {*(set or {}), *(grid or {})}
-        if target_ratio and "effect" in told:
-            raise MsrecurError("--target-ratio finds the effect, so do not set one too.")
         with self._runner(workers, scheduler, progress) as machine:
-            keeps_design = bool(told & {"design", "first_events", "closure_day", "follow_up_days"})
-            return self.show(search(machine, scenarios, power, target_ratio, replicates, seed, keeps_design))
+            return self.show(search(machine, scenarios, power, target_ratio, replicates, seed, told))
 
     def calibrate(
         self,

@@ -70,6 +70,14 @@ def derive(connection: Connection, load: Load, definition: Definition, populatio
     )
 
 
+def arms_named(name: str, arms: list[str]) -> list[str]:
+    """The arm of that name, or else those that differ from it in case alone."""
+    matches = [arm for arm in arms if arm == name] or [arm for arm in arms if arm.casefold() == name.casefold()]
+    if not matches:
+        raise unknown("arm", name, arms)
+    return matches
+
+
 def order_arms(endpoints: Sequence[Endpoint], control: str | None, required: bool) -> list[str]:
     """Put the control first in every cohort, and return what a reader should know about that choice."""
     arms = sorted({arm for endpoint in endpoints for arm in endpoint.cohort.arms})
@@ -83,11 +91,7 @@ def order_arms(endpoints: Sequence[Endpoint], control: str | None, required: boo
         if len(matches) != 1 and len(arms) > 1 and required:
             raise MsrecurError(f"Which arm is the control? Choose with --control from: {listing(arms, 30)}.")
     else:
-        matches = [arm for arm in arms if arm == control] or [
-            arm for arm in arms if arm.casefold() == control.casefold()
-        ]
-        if not matches:
-            raise unknown("arm", control, arms)
+        matches = arms_named(control, arms)
     chosen = matches[0] if len(matches) == 1 else arms[0]
     for endpoint in endpoints:
         endpoint.cohort.arms = [chosen, *(arm for arm in arms if arm != chosen)]

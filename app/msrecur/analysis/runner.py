@@ -73,7 +73,7 @@ def compute(prepared: Prepared) -> tuple[dict[str, pd.DataFrame], list[str]]:
         fit(cohort, model, analysis).assign(analysis=analysis.name, definition=label)
         for analysis, label, model, cohort in prepared.fits()
     ]
-    statistics, warnings = [], prepared.warnings + _milestone_warnings(prepared)
+    statistics, warnings = [], prepared.warnings + _milestone_warnings(prepared.plan)
     for label in prepared.plan.described:
         description = Description(prepared.endpoints[label], prepared.plan.plan)
         for name in STATISTICS:
@@ -86,12 +86,12 @@ def compute(prepared: Prepared) -> tuple[dict[str, pd.DataFrame], list[str]]:
     return tables | {name: _stacked([parts[name] for parts in used]) for name in used[0]}, warnings
 
 
-def _milestone_warnings(prepared: Prepared) -> list[str]:
-    recurrent = [label for a in prepared.plan.analyses if set(a.models) - {"cox"} for label in a.definitions]
+def _milestone_warnings(plan: ResolvedPlan) -> list[str]:
+    recurrent = [label for a in plan.analyses if set(a.models) - {"cox"} for label in a.definitions]
     return [
         f"{label} is a milestone, reached once: read cox. Recurrent-event models count the time after it as at risk."
         for label in dict.fromkeys(recurrent)
-        if [bool(rule.milestone) for rule in prepared.endpoints[label].definition.rules.values()] == [True]
+        if plan.definitions[label].is_milestone
     ]
 
 

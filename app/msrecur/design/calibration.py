@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from msrecur.analysis.endpoints import Endpoint, derive
+from msrecur.analysis.endpoints import Endpoint, arms_named, derive
 from msrecur.design.edss_model import fit_edss_model, state_of
 from msrecur.design.weibull import fit_weibull
 from msrecur.endpoint.definition import Definition
 from msrecur.errors import MsrecurError, unknown
 from msrecur.models.mean_function import MeanFunction, read_steps
 from msrecur.simulate.regenerate import Replicate, intervals_of
-from msrecur.simulate.scenario import KERNEL_KEYS, EdssTrial, Scenario, Trial, build, kernel_rule
+from msrecur.simulate.scenario import EdssTrial, Scenario, Trial, build, kernel_keys, kernel_rule
 from msrecur.store import loads, runs
 from msrecur.store.database import Connection, Database
 from msrecur.store.loads import Load
@@ -77,9 +77,7 @@ def read_arm(
         raise MsrecurError("--states and --jumps are for S2.")
     endpoint = derive(connection, load, definition, ())
     arms = endpoint.cohort.arms
-    chosen = [arm for arm in arms if request["arm"] in (None, arm)] or [
-        a for a in arms if a.lower() == request["arm"].lower()
-    ]
+    chosen = arms if request["arm"] is None else arms_named(request["arm"], arms)
     if len(chosen) != 1:
         raise (
             unknown("arm", request["arm"], arms)
@@ -107,7 +105,7 @@ def calibrate(endpoint: Endpoint, visits: pd.DataFrame, request: dict[str, Any])
         notes += ["The intervals' times were taken as days."] if endpoint.load.kind == "events" else []
     else:
         model = fit_edss_model(visits, request["states"], request["jumps"] or "3")
-        rule = kernel_rule(endpoint.definition).model_dump(mode="json", include=set(KERNEL_KEYS))
+        rule = kernel_keys(kernel_rule(endpoint.definition))
         keys |= {"phi": 0.0, "frailty": "U1", "max_days": max(2000, 2 * design["closure_day"])} | rule | model.keys
         remarks["phi"] = "not estimated for S2: try 0.15 and 1, as the thesis did"
         remarks["effect"] += "; it acts on transitions, so see size simulate --target-ratio"

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cache
 from statistics import NormalDist
 from typing import Annotated, Any, Literal, Self
 
@@ -9,11 +10,18 @@ import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from msrecur.models.failure import Floats
-from msrecur.settings import Settings
+from msrecur.settings import Settings, raise_first
 
 Positive = Annotated[float, Field(gt=0, le=1e6)]
 Share = Annotated[float, Field(gt=0, lt=1)]
 _NORMAL = NormalDist()
+
+
+@cache
+def _quadrature() -> tuple[Floats, Floats]:
+    """Gauss-Legendre nodes and weights from 0 to 1."""
+    nodes, weights = np.polynomial.legendre.leggauss(200)
+    return (nodes + 1) / 2, weights / 2
 
 
 class Assumptions(Settings):
@@ -65,9 +73,7 @@ class Assumptions(Settings):
             ),
             "give a shape or breaks, not both": self.shape != 1 and bool(self.breaks),
         }
-        for message, holds in faults.items():
-            if holds:
-                raise ValueError(message)
+        raise_first(faults)
         return self
 
     def control_mean(self, years: Floats) -> Floats:
@@ -77,9 +83,8 @@ class Assumptions(Settings):
         return np.asarray(pieces @ np.array(self.rate))
 
     def expectation(self, function: Callable[[Floats], Floats]) -> float:
-        """Of a function of the control mean at the end of follow-up, by Gauss-Legendre quadrature."""
-        nodes, weights = np.polynomial.legendre.leggauss(200)
-        nodes, weights = (nodes + 1) / 2, weights / 2
+        """Of a function of the control mean at the end of follow-up."""
+        nodes, weights = _quadrature()
         hazard = -math.log1p(-self.dropout)
         planned = (self.years or 0) + self.accrual * nodes
         stayers = np.exp(-hazard * planned) * function(self.control_mean(planned))

@@ -1,7 +1,7 @@
 """The smallest trial that reaches a power, found by simulation. Every step is a stored simulation."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from dataclasses import dataclass
 from statistics import NormalDist
 from typing import Any
@@ -14,7 +14,7 @@ from msrecur.errors import MsrecurError
 from msrecur.simulate import runner
 from msrecur.simulate.kernels.fits import MODELS
 from msrecur.simulate.runner import Runner
-from msrecur.simulate.scenario import Scenario
+from msrecur.simulate.scenario import DESIGN_KEYS, Scenario
 from msrecur.store import runs, simulations
 
 MAX_SUBJECTS = 200_000
@@ -29,9 +29,12 @@ def search(
     target_ratio: float | None,
     replicates: int,
     seed: int,
-    keeps_design: bool,
+    told: Set[str],
 ) -> int:
-    """Unless it `keeps_design`, an event-driven scenario closes on its expected day instead."""
+    """`told` is the keys that the user set. With no design among them, an event-driven one closes on a set day."""
+    if target_ratio and "effect" in told:
+        raise MsrecurError("--target-ratio finds the effect, so do not set one too.")
+    keeps_design = bool(told & {"design", *DESIGN_KEYS})
     if not max(scenario.trial.alpha for scenario in scenarios) < power < 1:
         raise MsrecurError("--power must lie between alpha and 1, as 0.8 does.")
     if replicates < MIN_REPLICATES:

@@ -47,6 +47,10 @@ class Definition:
     def is_weighted(self) -> bool:
         return any(rule.weighted for rule in self.rules.values())
 
+    @property
+    def is_milestone(self) -> bool:
+        return not self.is_composite and all(rule.milestone for rule in self.rules.values())
+
     def parameters(self) -> list[dict[str, Any]]:
         return [
             {"component_no": number, "name": self.name, "component": component, **rule.parameters()}

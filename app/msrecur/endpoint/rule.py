@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from msrecur.settings import Settings
+from msrecur.settings import Settings, raise_first
 
 Days = Annotated[int, Field(ge=0, le=100_000, strict=True)]
 Positive = Annotated[float, Field(gt=0, strict=True)]
@@ -123,9 +123,7 @@ class Rule(Settings):
                 self.confirmation_tolerance_days[0] > self.confirmation_days
             ),
         }
-        for message, holds in conflicts.items():
-            if holds:
-                raise ValueError(message)
+        raise_first(conflicts)
         return self
 
     @property

@@ -15,11 +15,11 @@ from msrecur.report import canvas
 from msrecur.report.page import Page
 from msrecur.results import Run
 from msrecur.settings import labelled
+from msrecur.simulate.kernels.fits import MODELS as _MODELS
 from msrecur.simulate.regenerate import Replicate
 from msrecur.simulate.scenario import Scenario, build
 from msrecur.store import runs, simulations
 
-_MODELS = ("cox", "nb", "ag", "lwyy")
 _SCENARIOS_A_FIGURE = 16
 _REGENERATED = 5
 _PERFORMANCE = ["mean_ratio", "bias", "empirical_se", "mean_se", "coverage", "rejection_rate", "rejection_rate_mcse"]

@@ -10,7 +10,7 @@ from msrecur.endpoint.rule import Rule
 from msrecur.errors import MsrecurError, listing
 from msrecur.simulate import engine, kernels
 from msrecur.simulate.kernels import batches
-from msrecur.simulate.scenario import KERNEL_KEYS, EdssTrial, PoissonTrial, Scenario, build
+from msrecur.simulate.scenario import EdssTrial, PoissonTrial, Scenario, build, kernel_keys
 from msrecur.store import runs, simulations
 from msrecur.store.database import Connection
 
@@ -38,7 +38,7 @@ class Replicate:
 
     def definition_keys(self) -> dict[str, object]:
         """What `analyze` must be told, to derive the events as the simulation did."""
-        keys = self.scenario.rule.model_dump(mode="json", include=set(KERNEL_KEYS))
+        keys = kernel_keys(self.scenario.rule)
         return {key: value for key, value in keys.items() if getattr(self.scenario.rule, key) != getattr(Rule(), key)}
 
     def trial(self) -> kernels.Trial:

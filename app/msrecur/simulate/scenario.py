@@ -12,7 +12,7 @@ from msrecur.endpoint.definition import Definition
 from msrecur.endpoint.definition import resolve as resolve_definition
 from msrecur.endpoint.rule import Rule
 from msrecur.errors import MsrecurError, listing, unknown
-from msrecur.settings import Settings, check, expand_grid, is_file_name, labelled, read_toml
+from msrecur.settings import Settings, check, expand_grid, is_file_name, labelled, raise_first, read_toml
 from msrecur.simulate import ppms
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
@@ -31,7 +31,7 @@ KERNEL_KEYS = (
     *("timing", "reference", "confirmation_days", "roving_days", "relapse_window_days"),
     *("impute_withdrawal", "step_rule"),
 )
-_DESIGN_KEYS = {"first_events": "event-driven", "follow_up_days": "time-fixed", "closure_day": "closure-day"}
+DESIGN_KEYS = {"first_events": "event-driven", "follow_up_days": "time-fixed", "closure_day": "closure-day"}
 
 
 class Trial(Settings):
@@ -106,9 +106,7 @@ class EdssTrial(Trial):
             "follow_up_days cannot exceed max_days": self.design == "time-fixed"
             and self.follow_up_days > self.max_days,
         }
-        for message, holds in faults.items():
-            if holds:
-                raise ValueError(message)
+        raise_first(faults)
         return self
 
 
@@ -120,7 +118,7 @@ class Scenario:
 
     def keys(self) -> Keys:
         """Every key with its value; `build` makes the same scenario of them."""
-        rule = self.rule.model_dump(mode="json", include=set(KERNEL_KEYS)) if self.trial.setup == "S2" else {}
+        rule = kernel_keys(self.rule) if self.trial.setup == "S2" else {}
         return self.trial.model_dump(mode="json", exclude_none=True) | rule
 
     def changed(self, **changes: Any) -> "Scenario":
@@ -175,9 +173,13 @@ def build(name: str, keys: Mapping[str, Any], folder: Path = Path()) -> Scenario
 
 def keys_in_use(keys: Mapping[str, Any]) -> Keys:
     """Without those that the design, or a list of visit shifts, leaves idle."""
-    idle = {key for key, design in _DESIGN_KEYS.items() if design != keys["design"]}
+    idle = {key for key, design in DESIGN_KEYS.items() if design != keys["design"]}
     idle |= {"visit_shift_df", "visit_shift_noncentrality"} if "visit_shift_probabilities" in keys else set()
     return {key: value for key, value in keys.items() if key not in idle}
+
+
+def kernel_keys(rule: Rule) -> Keys:
+    return rule.model_dump(mode="json", include=set(KERNEL_KEYS))
 
 
 def kernel_rule(definition: Definition) -> Rule:
@@ -208,10 +210,10 @@ def _read(source: Source, folder: Path, depth: int) -> tuple[str, Keys, Path]:
 
 def _overlay(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> Keys:
     """Setting the key that one design turns on chooses that design, so that it is never ignored."""
-    designs = [design for key, design in _DESIGN_KEYS.items() if key in changes]
+    designs = [design for key, design in DESIGN_KEYS.items() if key in changes]
     if "design" not in changes and len(designs) > 1:
         raise MsrecurError(
-            f"{listing(key for key in _DESIGN_KEYS if key in changes)} belong to different designs: set design."
+            f"{listing(key for key in DESIGN_KEYS if key in changes)} belong to different designs: set design."
         )
     merged = dict(keys) | ({"design": designs[0]} if designs else {})
     if any(key.startswith("visit_shift_") for key in changes):
