@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Iterator
 from contextlib import closing
+from functools import cache
 from typing import Any
 
 import duckdb
@@ -65,20 +66,24 @@ def check_rows(connection: Connection, chain: list[Entry]) -> Iterator[str]:
 
 def check_views(connection: Connection) -> Iterator[str]:
     """Events are derived by the views, so they must be this release's own."""
-    with closing(duckdb.connect(config=CONFIG)) as fresh:
-        for table in metadata.tables.values():
-            fresh.execute(
-                f"CREATE TABLE {table.name} ({', '.join(f'{ledger.quoted(c.name)} {c.type}' for c in table.columns)})"
-            )
-        views.install(fresh)
-        expected = _definitions(fresh)
-    stored = _definitions(connection)
+    expected, stored = _own_definitions(), _definitions(connection)
     for name, text in expected.items():
         if stored.get(name) != text:
             yield f"{'Altered' if name in stored else 'Removed'}: the {name}. To restore all views, drop sql_version."
     for name in stored.keys() - expected.keys():
         if name.startswith("macro"):  # one named after a built-in function would change what the views compute
             yield f"Added: the {name}."
+
+
+@cache
+def _own_definitions() -> dict[str, str]:
+    with closing(duckdb.connect(config=CONFIG)) as fresh:
+        for table in metadata.tables.values():
+            fresh.execute(
+                f"CREATE TABLE {table.name} ({', '.join(f'{ledger.quoted(c.name)} {c.type}' for c in table.columns)})"
+            )
+        views.install(fresh)
+        return _definitions(fresh)
 
 
 def _definitions(connection: Connection) -> dict[str, str]:
