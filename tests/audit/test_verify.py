@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 
 import duckdb
@@ -37,22 +38,39 @@ def test_every_kind_of_run_computes_again(full):
         assert full.verify(run).problems == []
 
 
-@pytest.mark.parametrize("table", metadata.tables)
-def test_any_change_to_any_table_is_named(full, full_file, table):
+def last_row(table):
+    return f"rowid = (SELECT max(rowid) FROM {table})"
+
+
+def alter(table):
     column = list(metadata.tables[table].columns)[-1]
     changes = {"VARCHAR": "coalesce({}, '') || 'x'", "DATE": "'2000-01-01'", "BOOLEAN": "NOT {}"}
     changed = changes.get(str(column.type), "coalesce({}, 0) + 1").format(column.name)
-    one_row = f"rowid = (SELECT max(rowid) FROM {table})"
-    edits = {
-        f"UPDATE {table} SET {column.name} = {changed} WHERE {one_row}": "Altered",
-        f"DELETE FROM {table} WHERE {one_row}": "Removed" if table != "ledger" else "unknown ledger entry",
-    }
-    edits |= {f"INSERT INTO {table} FROM {table} LIMIT 1": "Added" if table != "ledger" else "Broken chain"}
-    for sql, word in edits.items():
-        shutil.copy(full_file, full.path)
-        behind_its_back(full, sql)
-        found = " ".join(full.verify().problems)
-        assert word in found and table in found, sql
+    return f"UPDATE {table} SET {column.name} = {changed} WHERE {last_row(table)}"
+
+
+def remove(table):
+    return f"DELETE FROM {table} WHERE {last_row(table)}"
+
+
+def add(table):
+    return f"INSERT INTO {table} FROM {table} LIMIT 1"
+
+
+@pytest.mark.parametrize(("edit", "word"), [(alter, "Altered"), (remove, "Removed"), (add, "Added")])
+def test_a_change_to_each_table_is_named(full, edit, word):
+    tables = sorted(metadata.tables.keys() - {"ledger"})
+    behind_its_back(full, ";".join(map(edit, tables)))
+    named = [re.match(r"(\w+): .+ in (\w+), ledger entry", problem).groups() for problem in full.verify().problems]
+    assert named == [(word, table) for table in tables]
+
+
+@pytest.mark.parametrize(
+    ("edit", "words"), [(alter, "Altered: ledger entry"), (remove, "unknown ledger entry"), (add, "Broken chain")]
+)
+def test_a_change_to_the_ledger_is_named(full, edit, words):
+    behind_its_back(full, edit("ledger"))
+    assert words in " ".join(full.verify().problems)
 
 
 @pytest.mark.parametrize(

@@ -38,7 +38,8 @@ def test_help_imports_nothing_heavy():
     assert not imported & {"numpy", "pandas", "duckdb", "sqlalchemy", "scipy", "numba", "matplotlib", "pydantic"}
 
 
-def test_demo_runs_twice_and_its_suggestions_work(tmp_path):
+def test_demo_runs_twice_and_its_suggestions_work(cli, tmp_path, monkeypatch):
+    monkeypatch.delenv("MSRECUR_DB")
     first, second = (run_command("demo", cwd=tmp_path) for _ in range(2))
     assert (first.returncode, second.returncode, first.stdout) == (0, 0, second.stdout)
     assert "synthetic" in first.stderr
@@ -47,7 +48,7 @@ def test_demo_runs_twice_and_its_suggestions_work(tmp_path):
     assert (tmp_path / "demo-report.html").exists()
     assert len(msrecur.open(tmp_path / "msrecur.duckdb").trials()) == 1
     for line in re.findall(r"  msrecur (.*)", first.stderr)[:-1]:
-        assert run_command(*shlex.split(line), cwd=tmp_path).returncode == 0
+        assert cli(line)[0] == 0, line
 
 
 def test_formats_hold_the_same_unrounded_numbers(cli, loaded):

@@ -1,4 +1,5 @@
 import math
+import shutil
 import signal
 import subprocess
 import time
@@ -8,6 +9,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
+import msrecur
 from msrecur import MsrecurError
 from tests.support import COMMAND
 
@@ -107,8 +109,14 @@ def test_analyze_gives_a_replicates_stored_estimates(ws, scenario, keys):
     assert fits[["coef", "se"]].to_numpy() == approx(stored[["coef", "se"]].to_numpy(), abs=1e-7)
 
 
+@pytest.fixture(scope="module")
+def unbroken(empty_file, tmp_path_factory):
+    workspace = msrecur.open(shutil.copy(empty_file, tmp_path_factory.mktemp("unbroken")))
+    return estimates(workspace.simulate(S1, replicates=60_000, seed=9, workers=2))
+
+
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
-def test_stopped_run_resumes_to_the_same_rows(ws, stop):
+def test_stopped_run_resumes_to_the_same_rows(ws, unbroken, stop):
     command = [*COMMAND, "simulate", S1, "--replicates=60000", "--seed=9", "--workers=1", f"--db={ws.path}"]
     with subprocess.Popen(
         command,
@@ -121,7 +129,7 @@ def test_stopped_run_resumes_to_the_same_rows(ws, stop):
         child.send_signal(stop)
         assert ("msrecur resume 1" in child.stderr.read()) == (stop == signal.SIGINT)
     assert ws.show(1).status == "unfinished"
-    resumed, unbroken = ws.resume(1), ws.simulate(S1, replicates=60_000, seed=9, workers=2)
-    pd.testing.assert_frame_equal(estimates(resumed), estimates(unbroken), check_exact=True)
+    resumed = ws.resume(1)
+    pd.testing.assert_frame_equal(estimates(resumed), unbroken, check_exact=True)
     assert resumed.status == ws.resume(1).status == "finished"
     assert ws.verify(1).ok
