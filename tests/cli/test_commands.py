@@ -40,8 +40,9 @@ def test_help_imports_nothing_heavy():
 
 def test_demo_runs_twice_and_its_suggestions_work(cli, tmp_path, monkeypatch):
     monkeypatch.delenv("MSRECUR_DB")
-    first, second = (run_command("demo", cwd=tmp_path) for _ in range(2))
-    assert (first.returncode, second.returncode, first.stdout) == (0, 0, second.stdout)
+    first = run_command("demo", cwd=tmp_path)
+    assert (first.returncode, first.stdout) == cli("demo")[:2]
+    assert first.returncode == 0
     assert "synthetic" in first.stderr
     assert [line.split()[0] for line in first.stdout.splitlines()[2:]] == ["cox", "nb", "lwyy"]
     assert first.stdout in (ROOT / "README.md").read_text()

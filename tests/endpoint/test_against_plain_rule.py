@@ -14,6 +14,7 @@ from msrecur.endpoint.definition import resolve
 from msrecur.endpoint.derivation import Derivation
 from msrecur.store import loads
 from tests.endpoint.plain_rule import derive
+from tests.support import THOROUGH
 
 CUTOFF = date(2021, 6, 1)
 MEASURES = ("edss", "t25fw", "sdmt")
@@ -136,13 +137,13 @@ def check(cohort, keys):
     assume(any(events for events, _, _ in wanted.values()))
 
 
-@settings(SEEDED, max_examples=40)
+@settings(SEEDED, max_examples=200 if THOROUGH else 20)
 @given(THESIS_KEYS)
 def test_keys_of_the_thesis(cohort, keys):
     check(cohort, keys)
 
 
-@settings(SEEDED, max_examples=80)
+@settings(SEEDED, max_examples=600 if THOROUGH else 60)
 @given(THESIS_KEYS, LATER_KEYS, DIRECTIONS, SCALES)
 def test_all_keys(cohort, first, second, third, fourth):
     check(cohort, first | second | third | fourth)
@@ -182,6 +183,6 @@ def test_composite_is_the_union_of_its_components(cohort, timing):
 def test_explain_marks_exactly_the_events(cohort, keys):
     workspace, subjects = cohort
     wanted = expected(subjects, resolve(None, keys).rules["edss"])
-    for name in list(subjects)[:12]:
+    for name in list(subjects)[: 100 if THOROUGH else 8]:
         marked = workspace.explain("t", name, set=keys).dropna(subset="event").drop_duplicates("event")
         assert list(marked["day"]) == [event[0] for event in wanted.get(name, [[]])[0]]

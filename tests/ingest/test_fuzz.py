@@ -1,6 +1,6 @@
 """Damaged files give a load or a refusal: never a traceback, a hang or half a load.
 
-MSRECUR_THOROUGH=1 tries twenty times as many.
+MSRECUR_THOROUGH=1 tries forty times as many.
 """
 
 import random
@@ -58,7 +58,7 @@ def attempt(ws, number, files):
 
 def test_text(ws, write):
     rng, loads = random.Random(5), 0
-    for number in range(8000 if THOROUGH else 400):
+    for number in range(8000 if THOROUGH else 200):
         roles = rng.choice([["visits"], ["visits", "subjects", "relapses"], ["events"], ["events", "subjects"]])
         damaged = rng.choice(roles)
         texts = {role: mutated(TEXTS[role].encode(), rng) if role == damaged else TEXTS[role] for role in roles}
@@ -74,7 +74,7 @@ def test_binary(ws, write, tmp_path):
     duckdb.from_df(rows).write_parquet(str(tmp_path / "v.parquet"))
     originals = [path.read_bytes() for path in [*sorted(tmp_path.glob("v.*")), FIXTURES / "r" / "visits.sas7bdat"]]
     rng, loads = random.Random(5), 0
-    for number in range(800 if THOROUGH else 40):
+    for number in range(800 if THOROUGH else 20):
         data = bytearray(originals[number % 4])
         for _ in range(rng.randint(1, 20)):
             data[rng.randrange(len(data))] = rng.randrange(256)

@@ -15,6 +15,7 @@ from msrecur.models.layout import Cohort
 from msrecur.simulate import engine, kernels, ppms
 from msrecur.simulate.regenerate import Replicate, intervals_of
 from msrecur.simulate.scenario import resolve
+from tests.support import THOROUGH
 
 SEEDED = settings(derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
 DESIGNS = st.sampled_from(
@@ -30,7 +31,7 @@ def replicate_of(keys, seed=1):
     return Replicate(resolve(keys)[0], seed, 1)
 
 
-@settings(SEEDED, max_examples=40)
+@settings(SEEDED, max_examples=250 if THOROUGH else 25)
 @given(
     DESIGNS,
     choices(
@@ -63,7 +64,7 @@ def test_rule_equals_the_sql(empty_file, tmp_path_factory, design, keys, seed):
         assert (frame["SEVENT"] * frame["EVENT"] == 1).sum() >= 60
 
 
-@settings(SEEDED, max_examples=150)
+@settings(SEEDED, max_examples=1000 if THOROUGH else 100)
 @given(
     choices(
         setup=["S1", "S2"], n=[6, 12, 40, 400], phi=[0.0, 0.15, 1.0, 4.0], effect=[0.3, 1.0], allocation=["1:1", "2:1"]

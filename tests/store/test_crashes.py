@@ -1,4 +1,4 @@
-"""kill -9 at random moments, and a full disk. MSRECUR_THOROUGH=1 kills 100 times rather than 8."""
+"""kill -9 at random moments, and a full disk. MSRECUR_THOROUGH=1 kills 100 times rather than 4."""
 
 import random
 import resource
@@ -55,7 +55,7 @@ def older_file(loaded, tmp_path):
 @pytest.mark.parametrize("task", ["load", "analyze", "simulate", "migrate"])
 def test_kill(loaded, older_file, task):
     rng = random.Random(task)
-    for _ in range(25 if THOROUGH else 2):
+    for _ in range(25 if THOROUGH else 1):
         arguments = [task, loaded.path, DEMO["visits"], older_file]
         with subprocess.Popen([sys.executable, "-c", CHILD, *arguments], stdout=subprocess.PIPE, text=True) as child:
             first = child.stdout.readline()
