@@ -123,7 +123,9 @@ class Subjects:
             if field == "arm" or field.startswith("baseline_"):
                 self.read(field)
         table = self.roster.rows.join(self.columns.drop(columns="randomization_date", errors="ignore"))
-        return table.assign(day1_date=pd.to_datetime(day1 - _UNIX_EPOCH, unit="D")).reset_index()
+        # Not pd.to_datetime: pandas 2 reads uninitialised memory for a missing number, and fails at random.
+        day1_dates = (day1 - _UNIX_EPOCH).to_numpy(float).astype("datetime64[D]").astype("datetime64[us]")
+        return table.assign(day1_date=pd.Series(day1_dates, day1.index)).reset_index()
 
     def covariates(self) -> pd.DataFrame:
         found: dict[str, pd.Series] = {}
