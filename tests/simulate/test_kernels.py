@@ -85,6 +85,19 @@ def test_fits_equal_the_general_models(keys, seed):
         assert pd.isna(mine.failure) == (general.status == "ok")
 
 
+def test_robust_variance_of_zero_is_a_failure_and_no_rejection():
+    # With equal follow-up, it is 0 just when the subjects of each arm have equal counts.
+    scenario = resolve({"setup": "S1", "n": 4, "follow_up_days": 3000, "dropout_rate": 0.0})[0]
+    lwyy = engine.rows_of([engine.compute(scenario.keys(), kernels.GENERATOR, 1, 1, 200)])["replicate_fits"]
+    lwyy = lwyy[lwyy["model"] == "lwyy"]
+    trials = [Replicate(scenario, 1, number).trial() for number in range(1, 201)]
+    arms = [[trial.counts[trial.arm == arm] for arm in (0, 1)] for trial in trials]
+    flat = [all(counts.min() == counts.max() > 0 for counts in both) for both in arms]
+    assert any(flat)
+    assert list(lwyy["failure"] == "a robust variance of 0") == flat
+    assert lwyy[flat][["coef", "se", "p_value"]].isna().all(axis=None)
+
+
 @pytest.mark.parametrize("keys", [{"setup": "S1"}, {"setup": "S2"}, {"setup": "S2", "impute_withdrawal": True}])
 def test_replicate_is_the_same_in_any_batch(keys):
     # Small trials vary so much that the guess at their closure often falls short.

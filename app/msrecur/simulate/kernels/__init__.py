@@ -21,7 +21,7 @@ Ints = NDArray[np.int64]
 F = TypeVar("F", bound=Callable[..., Any])
 
 EVENT_DRIVEN, TIME_FIXED, CLOSURE_DAY = range(3)
-OK, NEVER_REACHED, REACHED_EARLY, TOO_MANY_EVENTS, NO_EVENTS, EMPTY_ARM, MONOTONE, NOT_CONVERGED = range(8)
+OK, NEVER_REACHED, REACHED_EARLY, TOO_MANY_EVENTS, NO_EVENTS, EMPTY_ARM, MONOTONE, NOT_CONVERGED, NO_VARIANCE = range(9)
 FAILURES = (
     "target never reached",
     "target reached before recruitment ended",
@@ -30,6 +30,7 @@ FAILURES = (
     "an arm without events",
     "monotone likelihood",
     "no convergence",
+    "a robust variance of 0",
 )
 
 _SOURCES = hashlib.sha256(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py"))))).hexdigest()

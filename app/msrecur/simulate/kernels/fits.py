@@ -4,7 +4,18 @@ import math
 
 import numpy as np
 
-from msrecur.simulate.kernels import EMPTY_ARM, MONOTONE, NO_EVENTS, NOT_CONVERGED, OK, Floats, Ints, Trial, compiled
+from msrecur.simulate.kernels import (
+    EMPTY_ARM,
+    MONOTONE,
+    NO_EVENTS,
+    NO_VARIANCE,
+    NOT_CONVERGED,
+    OK,
+    Floats,
+    Ints,
+    Trial,
+    compiled,
+)
 from msrecur.simulate.kernels.dispersion import negative_binomial
 
 MODELS = ("cox", "nb", "ag", "lwyy")
@@ -45,6 +56,8 @@ def fit(trial: Trial, out: Floats) -> None:
     out[LWYY, STATUS], out[LWYY, COEF] = out[AG, STATUS], out[AG, COEF]
     if out[AG, STATUS] == OK:
         out[LWYY, SE] = out[AG, SE] ** 2 * _score_spread(trial, at_risk, place, ranks, math.exp(out[AG, COEF]))
+        if out[LWYY, SE] <= 1e-10:  # 0 but for rounding
+            out[LWYY, STATUS], out[LWYY, COEF], out[LWYY, SE] = NO_VARIANCE, np.nan, np.nan
     out[NB, STATUS], out[NB, COEF], out[NB, SE], out[NB, PHI] = negative_binomial(arm, counts, trial.end)
     for model in range(4):
         out[model, P_VALUE] = math.erfc(abs(out[model, COEF] / out[model, SE]) / math.sqrt(2))
