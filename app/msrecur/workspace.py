@@ -123,6 +123,7 @@ class Workspace:
         max_events: int | None = None,
     ) -> pd.DataFrame:
         with self._derive(trial, definition, set) as derivation:
+            derivation.keep_search()
             return derivation.with_covariates(derivation.frame(shape, max_events))
 
     def explain(
@@ -411,7 +412,6 @@ class Workspace:
         resolved = resolve(definition, changes)
         with self._database.read() as connection:
             derivation = Derivation(connection, loads.find(connection, trial), resolved)
-            derivation.keep_search()
             yield derivation
             messages = derivation.load.caveats() + derivation.warnings()
         warn(messages)

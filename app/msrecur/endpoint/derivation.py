@@ -29,7 +29,10 @@ class Derivation:
         definitions.use(connection, definition.parameters())
 
     def keep_search(self) -> None:
-        """Run the search once for all the views that follow, which see the temporary table first."""
+        """Run the search once for all the views that follow, which see the temporary table first.
+
+        For a single use of the search, keeping all its columns costs more than it saves.
+        """
         self.connection.execute(f"CREATE TEMP TABLE searches AS FROM searches WHERE {self.where}")
 
     def use_stored(self, run: int, label: str) -> None:
