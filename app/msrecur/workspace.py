@@ -122,8 +122,7 @@ class Workspace:
         shape: Literal["counting", "first", "counts", "marginal", "multitype"] | str = "counting",
         max_events: int | None = None,
     ) -> pd.DataFrame:
-        with self._derive(trial, definition, set) as derivation:
-            derivation.keep_search()
+        with self._derive(trial, definition, set, reuses_search=True) as derivation:
             return derivation.with_covariates(derivation.frame(shape, max_events))
 
     def explain(
@@ -408,10 +407,14 @@ class Workspace:
         return folder
 
     @contextmanager
-    def _derive(self, trial: str, definition: Source | None, changes: Keys | None) -> Iterator[Derivation]:
+    def _derive(
+        self, trial: str, definition: Source | None, changes: Keys | None, reuses_search: bool = False
+    ) -> Iterator[Derivation]:
         resolved = resolve(definition, changes)
         with self._database.read() as connection:
             derivation = Derivation(connection, loads.find(connection, trial), resolved)
+            if reuses_search or derivation.imputes:  # the warning on imputed events reads the search too
+                derivation.keep_search()
             yield derivation
             messages = derivation.load.caveats() + derivation.warnings()
         warn(messages)

@@ -28,6 +28,10 @@ class Derivation:
         connection.execute("DROP TABLE IF EXISTS temp.searches")
         definitions.use(connection, definition.parameters())
 
+    @property
+    def imputes(self) -> bool:
+        return any(rule.impute_withdrawal for rule in self.definition.rules.values())
+
     def keep_search(self) -> None:
         """Run the search once for all the views that follow, which see the temporary table first.
 
@@ -112,7 +116,7 @@ class Derivation:
         )
 
     def _stale_imputations(self) -> list[str]:
-        if not any(rule.impute_withdrawal for rule in self.definition.rules.values()):
+        if not self.imputes:
             return []
         stale = records(
             self.connection,
