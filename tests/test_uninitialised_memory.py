@@ -20,6 +20,7 @@ def test_load_with_few_dates(ws, write):
 
 def test_kernels(ws):
     for scenario in ("S1/PPMS/effect/hetero1", "S2/PPMS/effect/hetero1"):
-        run_command("simulate", scenario, "--replicates=50", "--seed=1", "--db", ws.path, env=HUGE_FLOATS)
+        done = run_command("simulate", scenario, "--replicates=50", "--seed=1", "--db", ws.path, env=HUGE_FLOATS)
+        assert done.returncode == 0, done.stderr
         runs = ws.show("last"), ws.simulate(scenario, replicates=50, seed=1)
         pd.testing.assert_frame_equal(*(run.table("estimates").drop(columns="run") for run in runs), check_exact=True)
